@@ -10,9 +10,9 @@ import polars as pl
 
 from edge_models.base.errors import LogError
 from edge_models.base.progress import Progress
-from edge_models.logs import limits
 from edge_models.logs.bus import mdf
 from edge_models.logs.bus.detect import read_mdf, read_trace, trace_in
+from edge_models.logs.files import limits
 from edge_models.logs.formats import arbin_res, biologic_mpr, mit, nasa, nasa_csv, neware_nda
 from edge_models.logs.options import ReadOptions
 from edge_models.logs.recording import Recording, StoredRecording, concatenate

@@ -16,7 +16,7 @@ import platformdirs
 from edge_models.base.errors import InputError, LogError, suggestion
 from edge_models.base.files import atomic_path, check_writable
 from edge_models.base.progress import Progress, no_progress, part_of
-from edge_models.logs import limits
+from edge_models.logs.files import limits
 from edge_models.logs.write import write_ratings
 
 _TIMEOUT_S = 30

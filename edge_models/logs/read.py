@@ -12,15 +12,15 @@ from typing import Any, NamedTuple, TypeVar
 from edge_models.base.errors import InputError, LogError, suggestion
 from edge_models.base.files import is_side_file
 from edge_models.base.progress import Progress, no_progress
-from edge_models.logs import sessions
-from edge_models.logs.assemble import assemble
+from edge_models.logs.assembly import sessions
+from edge_models.logs.assembly.assemble import assemble
 from edge_models.logs.detect import read_file
 from edge_models.logs.formats import nasa_csv
 from edge_models.logs.log import Log, Source
 from edge_models.logs.options import ReadOptions
 from edge_models.logs.pieces import LogInPieces, joined
 from edge_models.logs.recording import NotALogError, Recording, StoredRecording, natural_order
-from edge_models.logs.side_files import SideFiles
+from edge_models.logs.tables.side_files import SideFiles
 
 PathLike = str | os.PathLike[str]
 OnError = Callable[[LogError], None]

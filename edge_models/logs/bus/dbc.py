@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from edge_models.base.errors import LogError
-from edge_models.logs import limits
 from edge_models.logs.bus.frames import EXTENDED, LAST_STANDARD_ID
-from edge_models.logs.libraries import complaints_of, library
-from edge_models.logs.text_files import encodings_of, raw_blocks, utf8_blocks
+from edge_models.logs.files import limits
+from edge_models.logs.files.libraries import complaints_of, library
+from edge_models.logs.files.text_files import encodings_of, raw_blocks, utf8_blocks
 
 _ID = r"(0x[0-9A-Fa-f]{1,8}|-?\d{1,10})"
 _MESSAGE = re.compile(rf"\s*BO_\s+{_ID}\s+(.+?)\s*:")

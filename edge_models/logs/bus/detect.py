@@ -13,10 +13,10 @@ from edge_models.logs.bus.decode import TraceSignals
 from edge_models.logs.bus.frames import Trace
 from edge_models.logs.bus.signals import Signals
 from edge_models.logs.bus.table import SignalTable
+from edge_models.logs.files.text_files import first_text
 from edge_models.logs.options import ReadOptions
 from edge_models.logs.recording import NotALogError, Recording, StoredRecording
 from edge_models.logs.tables.interpret import recordings_of
-from edge_models.logs.text_files import first_text
 
 _TEXT_FORMATS = (
     ("candump log", "(?m)" + frame_text.CANDUMP, frame_text.read_candump),

@@ -13,10 +13,10 @@ import polars as pl
 
 from edge_models.base.progress import Progress
 from edge_models.base.wording import counted
-from edge_models.logs import limits
-from edge_models.logs.libraries import complaints_of, damaged, library
+from edge_models.logs.files import limits
+from edge_models.logs.files.libraries import complaints_of, damaged, library
+from edge_models.logs.files.text_files import encodings_of, raw_blocks, utf8_blocks
 from edge_models.logs.options import ReadOptions
-from edge_models.logs.text_files import encodings_of, raw_blocks, utf8_blocks
 
 EXTENDED = 1 << 31  # marks a 29-bit identifier, as DBC files do
 LAST_STANDARD_ID = 0x7FF

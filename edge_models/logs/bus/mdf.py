@@ -15,7 +15,7 @@ from edge_models.base.progress import Progress
 from edge_models.logs.bus.dbc import means_not_available
 from edge_models.logs.bus.frames import BATCH_FRAMES, EXTENDED, LAST_STANDARD_ID, Trace
 from edge_models.logs.bus.signals import Batch, Readings, is_all_ones
-from edge_models.logs.libraries import complaints_of, damaged, library
+from edge_models.logs.files.libraries import complaints_of, damaged, library
 from edge_models.logs.log import Floats
 
 STARTS = (b"MDF     ", b"UnFinMF ")

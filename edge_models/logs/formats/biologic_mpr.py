@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from edge_models.base.errors import LogError
-from edge_models.logs import limits
+from edge_models.logs.files import limits
 from edge_models.logs.formats import biologic
 from edge_models.logs.options import ReadOptions
 from edge_models.logs.tables.native import NativeTable

@@ -12,7 +12,7 @@ import numpy as np
 
 from edge_models.base.errors import LogError
 from edge_models.base.wording import counted
-from edge_models.logs import limits
+from edge_models.logs.files import limits
 from edge_models.logs.log import Floats, Source
 from edge_models.logs.recording import NotALogError, Recording
 

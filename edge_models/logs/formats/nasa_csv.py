@@ -10,8 +10,8 @@ from edge_models.base.errors import LogError
 from edge_models.logs.formats.nasa import FIELDS, KINDS, Operation, recording_from
 from edge_models.logs.options import ReadOptions
 from edge_models.logs.recording import Recording
-from edge_models.logs.side_files import number_in, records_of
 from edge_models.logs.tables.columns import Columns
+from edge_models.logs.tables.side_files import number_in, records_of
 from edge_models.logs.tables.text import TextTable
 from edge_models.logs.units import key_of
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import polars as pl
 
-from edge_models.logs import limits
-from edge_models.logs.libraries import CUT_OFF, complaints_of, damaged, library
+from edge_models.logs.files import limits
+from edge_models.logs.files.libraries import CUT_OFF, complaints_of, damaged, library
 from edge_models.logs.options import ReadOptions
 from edge_models.logs.tables.native import NativeTable
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from edge_models.base.errors import LogError
-from edge_models.logs import limits
+from edge_models.logs.files import limits
 from edge_models.logs.formats import LAYOUTS
 from edge_models.logs.options import ReadOptions
 from edge_models.logs.recording import NotALogError

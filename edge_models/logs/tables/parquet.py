@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from edge_models.logs import limits
+from edge_models.logs.files import limits
 from edge_models.logs.options import ReadOptions
 from edge_models.logs.tables.header import header_from
 from edge_models.logs.tables.layout import Chunks

@@ -8,7 +8,7 @@ import polars as pl
 
 from edge_models.base.errors import LogError
 from edge_models.base.wording import counted
-from edge_models.logs import limits
+from edge_models.logs.files import limits
 from edge_models.logs.log import Flags, Floats
 from edge_models.logs.options import ReadOptions
 from edge_models.logs.tables import numbers, times

@@ -11,13 +11,13 @@ import polars as pl
 
 from edge_models.base.errors import LogError
 from edge_models.base.wording import counted
-from edge_models.logs import limits
+from edge_models.logs.files import limits
+from edge_models.logs.files.text_files import encodings_of, estimated_lines, raw_blocks, utf8_blocks
 from edge_models.logs.options import ReadOptions
 from edge_models.logs.recording import NotALogError
 from edge_models.logs.tables.header import ROWS_SEARCHED, Header, find_header
 from edge_models.logs.tables.layout import FIRST, OVERFLOW, Chunks
 from edge_models.logs.tables.parse import formatted_role
-from edge_models.logs.text_files import encodings_of, estimated_lines, raw_blocks, utf8_blocks
 
 _DELIMITERS = ",;\t| "
 _SHORTEST_BLOCK_BYTES = 5_000

@@ -13,7 +13,7 @@ import polars as pl
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 from edge_models.base.errors import LogError, suggestion
-from edge_models.logs import limits
+from edge_models.logs.files import limits
 from edge_models.logs.options import ReadOptions
 from edge_models.logs.recording import NotALogError
 from edge_models.logs.tables.header import ROWS_SEARCHED, Header, find_header

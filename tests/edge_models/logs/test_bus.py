@@ -12,8 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_models.base.errors import LogError
-from edge_models.logs import limits, read_log, read_logs, text_files
+from edge_models.logs import read_log, read_logs
 from edge_models.logs.bus.decode import _Payloads
+from edge_models.logs.files import limits, text_files
 from tests.edge_models.logs import traces
 from tests.edge_models.logs.traces import (
     CELLS,

@@ -9,8 +9,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from edge_models.base.errors import InputError
-from edge_models.logs import limits, read_logs
+from edge_models.logs import read_logs
 from edge_models.logs.download import DATA_SETS, download
+from edge_models.logs.files import limits
 from tests.edge_models.logs import samples
 
 NASA = DATA_SETS["nasa"].parts[0].file_name

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from edge_models.base.errors import LogError
-from edge_models.logs import read_log, text_files
+from edge_models.logs import read_log
+from edge_models.logs.files import text_files
 from tests.edge_models.logs import traces
 from tests.edge_models.logs.traces import START_S, TOTALS, assert_totals, write_trace
 

@@ -13,7 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edge_models.base.errors import LogError
-from edge_models.logs import limits, read_log, read_logs, write_log, write_logs
+from edge_models.logs import read_log, read_logs, write_log, write_logs
+from edge_models.logs.files import limits
 from edge_models.logs.summary import describe
 from tests.edge_models.logs import samples
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from edge_models.base.errors import InputError, LogError
-from edge_models.logs import read_log, read_logs, text_files
+from edge_models.logs import read_log, read_logs
+from edge_models.logs.files import text_files
 from tests.edge_models.logs import samples
 from tests.edge_models.logs.samples import assert_same_samples, write_table
 

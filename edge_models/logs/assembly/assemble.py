@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from edge_models.base.errors import LogError
 from edge_models.base.wording import counted
 from edge_models.logs import flow, recording
-from edge_models.logs.checks import Checks, check_scales
-from edge_models.logs.clock import ROWS_TO_RETURN, Clock, check_advances, runs_backwards
+from edge_models.logs.assembly.checks import Checks, check_scales
+from edge_models.logs.assembly.clock import ROWS_TO_RETURN, Clock, check_advances, runs_backwards
 from edge_models.logs.log import Checkups, Flags, Floats, Integers, Labels, Log
 from edge_models.logs.options import DISCHARGE_POSITIVE, ReadOptions
 from edge_models.logs.recording import (

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from edge_models.base.errors import LogError
 from edge_models.base.wording import counted, listed
+from edge_models.logs.assembly.runs import runs_of
 from edge_models.logs.flow import (
     MAX_C_RATE,
     MAX_CURRENT_A,
@@ -22,7 +23,6 @@ from edge_models.logs.flow import (
 )
 from edge_models.logs.log import Fault, Flags, Floats, Integers
 from edge_models.logs.recording import Recording, changes, spans, typical
-from edge_models.logs.runs import runs_of
 
 _THROUGHOUT = 0.9
 _FULL_SWEEP_V = 0.7

@@ -11,7 +11,7 @@ import numpy as np
 
 from edge_models.base.errors import LogError
 from edge_models.base.progress import Progress, no_progress
-from edge_models.logs import limits
+from edge_models.logs.files import limits
 
 _GZIP = b"\x1f\x8b"
 _PROBES, _PROBE_BYTES = 64, 1 << 16

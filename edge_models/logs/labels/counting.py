@@ -9,8 +9,8 @@ import numpy as np
 
 from edge_models.base.errors import LogError
 from edge_models.logs import recording
+from edge_models.logs.labels.phases import Charge, Discharge, Phases
 from edge_models.logs.log import Checkups, Flags, Floats, Labels, Log
-from edge_models.logs.phases import Charge, Discharge, Phases
 from edge_models.logs.pieces import joined, rows_of
 from edge_models.logs.recording import changes, typical
 

@@ -1,0 +1,1 @@
+"""What every reader needs to open a file: size limits, encodings and optional libraries."""
