@@ -11,7 +11,7 @@ from edge_models.bundle import Bundle
 from edge_models.methods.recipe import load_recipe
 from edge_models.simulation.simulator import simulate_cell, simulate_cells
 
-FIXTURES = Path(__file__).parent / "fixtures" / "v2"  # of the coming release
+FIXTURES = Path(__file__).parent / "fixtures" / "v3"  # of the coming release
 RECIPES = ("lstm", "tops", "partial")  # of the cycle estimator
 GAUGE = "gauge"
 CYCLES = 60

@@ -28,13 +28,13 @@ def _by_state(**values):
 
 
 def settings(**changes):
-    by_drive = np.zeros((units.DRIVES, units.COARSE_KNOTS))
-    by_drive[0] = USUAL_DROP_V
+    by_load = np.zeros((units.LOAD_TERMS, units.COARSE_KNOTS))
+    by_load[0] = USUAL_DROP_V
     return Settings.model_validate(
         {
             "rated_mah": RATED_MAH,
             "curve": open_circuit_v(FINE_SOC).tolist(),
-            "by_drive": by_drive.tolist(),
+            "by_load": by_load.tolist(),
             "usual_health": 0.9 / units.HEALTH_UNIT,
             "credible_ages": (-0.4 / units.HEALTH_UNIT, 0.2 / units.HEALTH_UNIT),
             "rates": (-2, 2),

@@ -25,7 +25,7 @@ from edge_models.inference.prediction import predict
 from edge_models.logs.log import Log
 from edge_models.methods.estimator import Recipe
 from edge_models.methods.gauge.records import Records
-from edge_models.methods.gauge.training.lessons import TaughtCell
+from edge_models.methods.gauge.training.dataset import CellDataset
 from edge_models.references.estimates import FloatEstimate, Prediction
 from edge_models.references.integer_reference import integer_reference
 from edge_models.training.train import train
@@ -40,7 +40,7 @@ _T = TypeVar("_T")
 
 def require_lessons(log: Log) -> None:
     """A gauge also learns from logs that have no labels to score."""
-    TaughtCell.of(log, np.random.default_rng(0))
+    CellDataset.of(log, np.random.default_rng(0))
 
 
 def once_settled(cell: LabelledCell) -> LabelledCell:

@@ -1,6 +1,6 @@
 """The gauge's plain rival: a joint extended Kalman filter on an equivalent circuit, in float.
 
-It learns from the gauge's lessons and reads the gauge's records. The circuit is an open-circuit
+It learns from the gauge's dataset and reads the gauge's records. The circuit is an open-circuit
 curve that moves with health, a series resistance, three resistor-capacitor pairs and hysteresis.
 Each resistance depends on the state of charge and the temperature.
 """
@@ -13,7 +13,7 @@ from scipy import linalg
 
 from edge_models.logs.log import Floats, Log
 from edge_models.methods.gauge.records import Break, Load, Records
-from edge_models.methods.gauge.training.lessons import TaughtCell, pooled
+from edge_models.methods.gauge.training.dataset import CellDataset, pooled
 
 NAME = "a joint extended Kalman filter on an equivalent circuit, in float"
 
@@ -42,7 +42,7 @@ def _currents(loads: Floats, temperature_dc: Floats) -> Floats:
     """Through each resistance, and again as far as cold raises it. The last is the hysteresis."""
     through = loads[:, [Load.RATE, Load.BENT, Load.FAST, Load.SLOW, Load.SLOWEST]]
     cold = np.expm1((250 - temperature_dc) / 300)
-    return np.column_stack([through, through * cold[:, None], loads[:, Load.SIDE]])
+    return np.column_stack([through, through * cold[:, None], loads[:, Load.HYSTERESIS]])
 
 
 def _smoothness(knots: int, order: int, weight: float) -> Floats:
@@ -63,14 +63,14 @@ class Circuit(NamedTuple):
     @classmethod
     def fitted(cls, logs: Sequence[Log], seed: int) -> Self:
         random = np.random.default_rng(seed)
-        cells = [TaughtCell.of(log, random) for log in sorted(logs, key=lambda log: log.cell)]
-        lessons = pooled([cell for cell in cells if len(cell.whole.soc)], random)
-        usual_health = float(lessons.health.mean())
-        age = (lessons.health - usual_health) * (np.ptp(lessons.health) > _LEAST_AGEING)
-        curve, coarse = _shares(lessons.soc, _CURVE_SOC), _shares(lessons.soc, _RESISTANCE_SOC)
-        currents, rate = _currents(lessons.loads, lessons.temperature_dc).T, lessons.loads[:, 0]
+        cells = [CellDataset.of(log, random) for log in sorted(logs, key=lambda log: log.cell)]
+        dataset = pooled([cell for cell in cells if len(cell.whole.soc)], random)
+        usual_health = float(dataset.health.mean())
+        age = (dataset.health - usual_health) * (np.ptp(dataset.health) > _LEAST_AGEING)
+        curve, coarse = _shares(dataset.soc, _CURVE_SOC), _shares(dataset.soc, _RESISTANCE_SOC)
+        currents, rate = _currents(dataset.loads, dataset.temperature_dc).T, dataset.loads[:, 0]
         # Each cell's own contacts, which the filter has a state for.
-        own = np.eye(lessons.cell.max() + 1)[lessons.cell] * rate[:, None]
+        own = np.eye(dataset.cell.max() + 1)[dataset.cell] * rate[:, None]
         loaded = [coarse * each[:, None] for each in currents]
         terms = np.column_stack([curve, curve * age[:, None], *loaded, rate * age, own])
         penalty = linalg.block_diag(
@@ -83,12 +83,12 @@ class Circuit(NamedTuple):
         weights = np.ones(len(terms))
         for _ in range(_FITTING_PASSES):
             weighted = terms.T * weights
-            found = np.linalg.solve(weighted @ terms + penalty, weighted @ lessons.voltage_v)
-            weights = 1 / (1 + ((lessons.voltage_v - terms @ found) / _OUTLIER_V) ** 2)
+            found = np.linalg.solve(weighted @ terms + penalty, weighted @ dataset.voltage_v)
+            weights = 1 / (1 + ((dataset.voltage_v - terms @ found) / _OUTLIER_V) ** 2)
         sizes = [len(_CURVE_SOC), len(_CURVE_SOC), len(currents) * len(_RESISTANCE_SOC)]
         open_v, by_health_v, tables, rest = np.split(found, np.cumsum(sizes))
         by_current_v = tables.reshape(len(currents), -1) @ _shares(_CURVE_SOC, _RESISTANCE_SOC).T
-        seen_dc = (lessons.temperature_dc.min(), lessons.temperature_dc.max())
+        seen_dc = (dataset.temperature_dc.min(), dataset.temperature_dc.max())
         return cls(open_v, by_health_v, by_current_v, rest[0], usual_health, seen_dc)
 
 

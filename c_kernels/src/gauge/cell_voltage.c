@@ -5,10 +5,10 @@
 #include "gauge/fixed_math.h"
 #include "runtime/network.h"
 
-#define PLACES_PER_FINE_KNOT 3
-#define PLACES_PER_COARSE_KNOT 24
-#define PLACE_Q24 (SOH_ONE_Q24 / SOH_PLACES_PER_FULL)
-#define COLD_DRIVES 5u
+#define GRID_PER_FINE_KNOT 3
+#define GRID_PER_COARSE_KNOT 24
+#define GRID_STEP_Q24 (SOH_ONE_Q24 / SOH_GRID_PER_FULL)
+#define COLD_TERMS 5u
 #define FIRST_LOAD_INPUT 3u
 
 /* 0 at 25 degrees, and growing as a cell's resistance does in the cold. */
@@ -29,52 +29,56 @@ void soh_conditions_set(soh_conditions_t *conditions, const soh_gauge_settings_t
     conditions->age = soh_saturate((int64_t)health_q24 - settings->usual_health);
 
     const int32_t cold = cold_q24(temperature_dc);
-    for (uint32_t drive = 0u; drive < (uint32_t)SOH_DRIVES; drive++) {
-        int32_t size_q24 = loads_q24[(drive < (2u * COLD_DRIVES)) ? (drive % COLD_DRIVES)
-                                                                  : (uint32_t)SOH_LOAD_SIDE];
-        if ((drive / COLD_DRIVES) == 1u) {
+    for (uint32_t term = 0u; term < (uint32_t)SOH_LOAD_TERMS; term++) {
+        int32_t size_q24 = loads_q24[(term < (2u * COLD_TERMS)) ? (term % COLD_TERMS)
+                                                                : (uint32_t)SOH_LOAD_HYSTERESIS];
+        if ((term / COLD_TERMS) == 1u) {
             size_q24 = soh_times(size_q24, cold);
         }
         for (uint32_t knot = 0u; knot < (uint32_t)SOH_COARSE_KNOTS; knot++) {
-            conditions->driven[knot] = soh_plus(
-                conditions->driven[knot], soh_times(settings->by_drive[drive][knot], size_q24));
+            conditions->overpotential[knot] =
+                soh_plus(conditions->overpotential[knot],
+                         soh_times(settings->by_load[term][knot], size_q24));
         }
     }
 }
 
-static int32_t table_at(const int32_t *table, int32_t places_per_knot, int32_t place) {
-    const int32_t knot = (place - SOH_FIRST_PLACE) / places_per_knot;
-    const int32_t past = (place - SOH_FIRST_PLACE) % places_per_knot;
+static int32_t table_at(const int32_t *table, int32_t grid_per_knot, int32_t grid_index) {
+    const int32_t knot = (grid_index - SOH_GRID_FIRST) / grid_per_knot;
+    const int32_t past = (grid_index - SOH_GRID_FIRST) % grid_per_knot;
     int32_t value = table[knot];
     if (past > 0) {
         const int32_t rise = soh_saturate((int64_t)table[knot + 1] - value);
-        value = soh_plus(value, soh_times(rise, (past * SOH_ONE_Q24) / places_per_knot));
+        value = soh_plus(value, soh_times(rise, (past * SOH_ONE_Q24) / grid_per_knot));
     }
     return value;
 }
 
-void soh_point_from_tables(const soh_conditions_t *conditions, int32_t place, soh_point_t *point) {
+void soh_point_from_tables(const soh_conditions_t *conditions, int32_t grid_index,
+                           soh_point_t *point) {
     const soh_gauge_settings_t *settings = conditions->settings;
-    const int32_t resting = table_at(settings->curve, PLACES_PER_FINE_KNOT, place);
-    const int32_t driven = table_at(conditions->driven, PLACES_PER_COARSE_KNOT, place);
-    const int32_t by_rate = table_at(settings->by_rate_and_age, PLACES_PER_COARSE_KNOT, place);
-    const int32_t by_age = soh_plus(table_at(settings->curve_by_age, PLACES_PER_FINE_KNOT, place),
-                                    soh_times(by_rate, conditions->rate));
-    *point = (soh_point_t){
-        .place = place,
-        .voltage_q24 = soh_plus(soh_plus(resting, driven), soh_times(by_age, conditions->age)),
-        .by_health_q24 = by_age,
-        .by_shape_q24 = {soh_times(driven, settings->shape_stretch), 0}};
+    const int32_t resting = table_at(settings->curve, GRID_PER_FINE_KNOT, grid_index);
+    const int32_t overpotential =
+        table_at(conditions->overpotential, GRID_PER_COARSE_KNOT, grid_index);
+    const int32_t by_rate = table_at(settings->by_rate_and_age, GRID_PER_COARSE_KNOT, grid_index);
+    const int32_t by_age =
+        soh_plus(table_at(settings->curve_by_age, GRID_PER_FINE_KNOT, grid_index),
+                 soh_times(by_rate, conditions->rate));
+    *point = (soh_point_t){.grid_index = grid_index,
+                           .voltage_q24 = soh_plus(soh_plus(resting, overpotential),
+                                                   soh_times(by_age, conditions->age)),
+                           .by_health_q24 = by_age,
+                           .by_shape_q24 = {soh_times(overpotential, settings->shape_stretch), 0}};
 }
 
 /* The second and third inputs rise steeply towards full and empty, as the voltage does there. */
-static void write_inputs(const soh_conditions_t *conditions, int32_t place, int8_t *steps) {
+static void write_inputs(const soh_conditions_t *conditions, int32_t grid_index, int8_t *steps) {
     const soh_gauge_settings_t *settings = conditions->settings;
-    const int32_t by_place_q24[FIRST_LOAD_INPUT] = {
-        place * PLACE_Q24, soh_decay_q24((198 - place) * (SOH_ONE_Q24 / 8)),
-        soh_decay_q24((place + 10) * (SOH_ONE_Q24 / 16))};
+    const int32_t by_soc_q24[FIRST_LOAD_INPUT] = {
+        grid_index * GRID_STEP_Q24, soh_decay_q24((198 - grid_index) * (SOH_ONE_Q24 / 8)),
+        soh_decay_q24((grid_index + 10) * (SOH_ONE_Q24 / 16))};
     for (uint32_t i = 0u; i < (uint32_t)SOH_GAUGE_INPUTS; i++) {
-        const int32_t value_q24 = (i < FIRST_LOAD_INPUT) ? by_place_q24[i] : conditions->inputs[i];
+        const int32_t value_q24 = (i < FIRST_LOAD_INPUT) ? by_soc_q24[i] : conditions->inputs[i];
         const int32_t centred_q24 = soh_saturate((int64_t)value_q24 - settings->input_centres[i]);
         steps[i] = (int8_t)soh_limit(soh_product(centred_q24, settings->input_gains_q16[i], 40u),
                                      -127, 127);
@@ -106,7 +110,7 @@ void soh_points_add_network(const soh_conditions_t *conditions, const soh_networ
     int8_t outputs[SOH_MAX_NETWORK_POINTS][SOH_GAUGE_OUTPUTS];
     for (uint32_t i = 0u; i < SOH_MAX_NETWORK_POINTS; i++) {
         void *input = &scratch[network->input_offset];
-        write_inputs(conditions, points[i].place, (int8_t *)input);
+        write_inputs(conditions, points[i].grid_index, (int8_t *)input);
         soh_network_run(network, scratch, observer);
         for (uint32_t output = 0u; output < (uint32_t)SOH_GAUGE_OUTPUTS; output++) {
             outputs[i][output] = (int8_t)scratch[network->output_offset + output];

@@ -5,24 +5,25 @@
 #include "gauge/gauge_settings.h"
 #include "gauge/recorder.h"
 
-/* The model is read at places, which are 1/192 of the charge apart: one step of the network's
+/* The model is read at grid points, which are 1/192 of the charge apart: one step of the network's
  * input, so that input is exact. */
-#define SOH_PLACES_PER_FULL 192
-#define SOH_FIRST_PLACE (-24)
-#define SOH_LAST_PLACE 216
+#define SOH_GRID_PER_FULL 192
+#define SOH_GRID_FIRST (-24)
+#define SOH_GRID_LAST 216
 #define SOH_MAX_NETWORK_POINTS 5u
 
-/* What holds at every place. All are Q24. */
+/* What holds at every grid point. All are Q24. */
 typedef struct {
     const soh_gauge_settings_t *settings;
-    int32_t inputs[SOH_GAUGE_INPUTS]; /* the first three depend on the place, and are not kept */
-    int32_t driven[SOH_COARSE_KNOTS];
+    int32_t
+        inputs[SOH_GAUGE_INPUTS]; /* the first three depend on the grid point, and are not kept */
+    int32_t overpotential[SOH_COARSE_KNOTS];
     int32_t rate;
     int32_t age;
 } soh_conditions_t;
 
 typedef struct {
-    int32_t place;
+    int32_t grid_index;
     int32_t voltage_q24; /* of a cell with the usual resistance and shape */
     int32_t by_health_q24;
     int32_t by_shape_q24[2];
@@ -31,7 +32,8 @@ typedef struct {
 void soh_conditions_set(soh_conditions_t *conditions, const soh_gauge_settings_t *settings,
                         const soh_record_t *record, int32_t temperature_dc, int32_t health_q24);
 
-void soh_point_from_tables(const soh_conditions_t *conditions, int32_t place, soh_point_t *point);
+void soh_point_from_tables(const soh_conditions_t *conditions, int32_t grid_index,
+                           soh_point_t *point);
 
 /* Adds what the tables miss to SOH_MAX_NETWORK_POINTS points. */
 void soh_points_add_network(const soh_conditions_t *conditions, const soh_network_t *network,

@@ -1,4 +1,4 @@
-/* How the states move from one record to the next. forecast.c holds the other half. */
+/* How the states move from one record to the next. measurement.c holds the other half. */
 #include "gauge/filter.h"
 
 #include "base/fixed_point.h"
@@ -6,7 +6,7 @@
 
 #define VARIANCE_Q30(deviation) ((int32_t)((deviation) * (deviation) * 1073741824.0))
 
-#define LOST_CHARGE SOH_Q24(4 * 0.55)
+#define LOST_SOC SOH_Q24(4 * 0.55)
 #define LOST_VARIANCE VARIANCE_Q30(4 * 0.3)
 #define RESET_VARIANCE VARIANCE_Q30(4 * 0.004)
 #define DOUBT_VARIANCE VARIANCE_Q30(4 * 0.015)
@@ -24,16 +24,16 @@
 /* A miss counts for no more than this many deviations. */
 #define STRONGEST_PULL 2.25
 
-/* A surprise shows that the filter was too sure. It doubts itself until the miss is this many
+/* An outlier shows that the filter was too sure. It doubts itself until the miss is this many
  * deviations, within limits. */
 #define CREDIBLE_MISS 3.5
 #define MOST_DOUBT SOH_Q24(64)
 #define WIDEST_DOUBTED_HEALTH SOH_Q24(8 * 0.09)
 #define FULL_NOISE SOH_Q24(4 * 0.01)
 
-void soh_filter_lose_place(soh_kalman_t *kalman) {
-    kalman->means_q24[SOH_STATE_CHARGE] = LOST_CHARGE;
-    soh_kalman_loosen(kalman, SOH_STATE_CHARGE, LOST_VARIANCE);
+void soh_filter_reset_soc(soh_kalman_t *kalman) {
+    kalman->means_q24[SOH_STATE_SOC] = LOST_SOC;
+    soh_kalman_decorrelate(kalman, SOH_STATE_SOC, LOST_VARIANCE);
 }
 
 bool soh_filter_is_lost(const soh_kalman_t *kalman) {
@@ -42,7 +42,7 @@ bool soh_filter_is_lost(const soh_kalman_t *kalman) {
 
 static void keep_possible(soh_kalman_t *kalman) {
     int32_t *means = kalman->means_q24;
-    means[SOH_STATE_CHARGE] = soh_limit(means[SOH_STATE_CHARGE], SOH_Q24(-0.4), SOH_Q24(4.4));
+    means[SOH_STATE_SOC] = soh_limit(means[SOH_STATE_SOC], SOH_Q24(-0.4), SOH_Q24(4.4));
     means[SOH_STATE_HEALTH] = soh_limit(means[SOH_STATE_HEALTH], SOH_Q24(3.2), SOH_Q24(10));
     means[SOH_STATE_TREND] = soh_limit(means[SOH_STATE_TREND], SOH_Q24(-16), 0);
 }
@@ -50,9 +50,9 @@ static void keep_possible(soh_kalman_t *kalman) {
 void soh_filter_start(soh_kalman_t *kalman, const soh_gauge_settings_t *settings) {
     for (uint32_t state = 0u; state < SOH_STATES; state++) {
         kalman->means_q24[state] = settings->first_means[state];
-        soh_kalman_loosen(kalman, state, settings->first_variances_q30[state]);
+        soh_kalman_decorrelate(kalman, state, settings->first_variances_q30[state]);
     }
-    soh_filter_lose_place(kalman);
+    soh_filter_reset_soc(kalman);
 }
 
 static int32_t passed_q24(const soh_record_t *record) {
@@ -68,20 +68,20 @@ int32_t soh_filter_share_q24(const soh_record_t *record) {
                      SOH_ONE_Q24);
 }
 
-static void count_charge(soh_kalman_t *kalman, const soh_evidence_t *evidence) {
-    const soh_record_t *record = &evidence->record;
+static void count_charge(soh_kalman_t *kalman, const soh_measurement_t *measurement) {
+    const soh_record_t *record = &measurement->record;
     int32_t *means = kalman->means_q24;
     const int32_t per_health =
         soh_quotient((int64_t)SOH_ONE_Q24 * SOH_ONE_Q24, means[SOH_STATE_HEALTH]);
     const int32_t per_rated = 32 * per_health;
     const int32_t by_offset = -soh_product(hours_q24(record), per_rated, 34u);
     const int64_t counted_q16 =
-        ((int64_t)record->charged_q16 - record->discharged_q16) - evidence->balanced_q16;
+        ((int64_t)record->charged_q16 - record->discharged_q16) - measurement->balanced_q16;
     const int32_t rise = soh_plus(soh_product(soh_saturate(counted_q16), per_rated, 16u),
                                   soh_times(by_offset, means[SOH_STATE_OFFSET]));
-    means[SOH_STATE_CHARGE] = soh_plus(means[SOH_STATE_CHARGE], rise);
-    soh_kalman_couple(kalman, SOH_STATE_CHARGE, SOH_STATE_HEALTH, -soh_times(rise, per_health));
-    soh_kalman_couple(kalman, SOH_STATE_CHARGE, SOH_STATE_OFFSET, by_offset);
+    means[SOH_STATE_SOC] = soh_plus(means[SOH_STATE_SOC], rise);
+    soh_kalman_couple(kalman, SOH_STATE_SOC, SOH_STATE_HEALTH, -soh_times(rise, per_health));
+    soh_kalman_couple(kalman, SOH_STATE_SOC, SOH_STATE_OFFSET, by_offset);
 }
 
 static int32_t wear_q24(const soh_record_t *record) {
@@ -93,39 +93,40 @@ static int32_t wear_q24(const soh_record_t *record) {
 }
 
 void soh_filter_advance(soh_kalman_t *kalman, const soh_gauge_settings_t *settings,
-                        const soh_evidence_t *evidence) {
-    const soh_record_t *record = &evidence->record;
+                        const soh_measurement_t *measurement) {
+    const soh_record_t *record = &measurement->record;
     const int32_t wear = wear_q24(record);
     const int32_t passed = passed_q24(record);
     int32_t *means = kalman->means_q24;
     keep_possible(kalman);
-    count_charge(kalman, evidence);
+    count_charge(kalman, measurement);
 
     means[SOH_STATE_HEALTH] += soh_times(means[SOH_STATE_TREND], wear / 64);
     soh_kalman_couple(kalman, SOH_STATE_HEALTH, SOH_STATE_TREND, wear / 64);
     for (uint32_t state = 0u; state < SOH_STATES; state++) {
-        soh_kalman_widen(kalman, state, soh_times(settings->wear_variances_q30[state], wear));
+        soh_kalman_add_variance(kalman, state,
+                                soh_times(settings->wear_variances_q30[state], wear));
     }
-    soh_kalman_widen(kalman, SOH_STATE_CHARGE, soh_times(COUNTING_VARIANCE, passed));
+    soh_kalman_add_variance(kalman, SOH_STATE_SOC, soh_times(COUNTING_VARIANCE, passed));
     if (record->break_kind == (uint32_t)SOH_BREAK_RESET) {
-        soh_kalman_widen(kalman, SOH_STATE_CHARGE, RESET_VARIANCE);
+        soh_kalman_add_variance(kalman, SOH_STATE_SOC, RESET_VARIANCE);
     }
     if (record->break_kind == (uint32_t)SOH_BREAK_DOUBTFUL) {
-        soh_kalman_widen(kalman, SOH_STATE_CHARGE, DOUBT_VARIANCE);
+        soh_kalman_add_variance(kalman, SOH_STATE_SOC, DOUBT_VARIANCE);
     }
     if (record->break_kind == (uint32_t)SOH_BREAK_LOST) {
-        soh_filter_lose_place(kalman);
-        soh_kalman_widen(kalman, SOH_STATE_HEALTH, UNSEEN_HEALTH_VARIANCE);
-        soh_kalman_widen(kalman, SOH_STATE_TREND, UNSEEN_TREND_VARIANCE);
+        soh_filter_reset_soc(kalman);
+        soh_kalman_add_variance(kalman, SOH_STATE_HEALTH, UNSEEN_HEALTH_VARIANCE);
+        soh_kalman_add_variance(kalman, SOH_STATE_TREND, UNSEEN_TREND_VARIANCE);
     }
     keep_possible(kalman);
 }
 
-void soh_filter_correct(soh_kalman_t *kalman, const soh_forecast_t *forecast) {
+void soh_filter_correct(soh_kalman_t *kalman, const soh_innovation_t *innovation) {
     const int32_t least_q24 =
-        soh_times(soh_magnitude(forecast->miss_q24), SOH_Q24(1 / STRONGEST_PULL));
-    soh_kalman_update(kalman, forecast->covariances_q28, forecast->miss_q24,
-                      soh_limit(forecast->deviation_q24, least_q24, INT32_MAX));
+        soh_times(soh_magnitude(innovation->value_q24), SOH_Q24(1 / STRONGEST_PULL));
+    soh_kalman_update(kalman, innovation->covariances_q28, innovation->value_q24,
+                      soh_limit(innovation->deviation_q24, least_q24, INT32_MAX));
     keep_possible(kalman);
 }
 
@@ -139,14 +140,14 @@ static int32_t doubt_q24(const soh_kalman_t *kalman, uint32_t state, int32_t wan
 
 void soh_filter_reach_full(soh_kalman_t *kalman, int32_t short_of_full_q24) {
     const int32_t wanted = soh_times(short_of_full_q24, SOH_Q24(1 / CREDIBLE_MISS));
-    const int32_t doubt = doubt_q24(kalman, SOH_STATE_CHARGE, wanted, MOST_DOUBT);
-    soh_kalman_stretch(kalman, SOH_STATE_CHARGE, doubt);
-    soh_kalman_stretch(kalman, SOH_STATE_HEALTH,
-                       doubt_q24(kalman, SOH_STATE_HEALTH, WIDEST_DOUBTED_HEALTH, doubt));
+    const int32_t doubt = doubt_q24(kalman, SOH_STATE_SOC, wanted, MOST_DOUBT);
+    soh_kalman_scale_deviation(kalman, SOH_STATE_SOC, doubt);
+    soh_kalman_scale_deviation(kalman, SOH_STATE_HEALTH,
+                               doubt_q24(kalman, SOH_STATE_HEALTH, WIDEST_DOUBTED_HEALTH, doubt));
 
     int32_t slopes_q24[SOH_STATES] = {0};
-    slopes_q24[SOH_STATE_CHARGE] = SOH_ONE_Q24;
-    soh_forecast_t reading = {.miss_q24 = short_of_full_q24};
+    slopes_q24[SOH_STATE_SOC] = SOH_ONE_Q24;
+    soh_innovation_t reading = {.value_q24 = short_of_full_q24};
     reading.deviation_q24 =
         soh_root(soh_kalman_project(kalman, slopes_q24, reading.covariances_q28) +
                  ((int64_t)FULL_NOISE * FULL_NOISE));

@@ -12,14 +12,14 @@
 
 /* The data of SOH_STAGE_INDICATORS: how the record was read, and all that is known after it. */
 typedef struct {
-    int32_t first_place;
+    int32_t first_index;
     int32_t stride; /* 0 if the record had no voltage */
-    int32_t lost_place;
+    int32_t soc_reset;
     int32_t full_early;
     uint32_t resistance_uohm;
     uint32_t soc_cpct;
     int32_t latest_voltage_q24;
-    soh_knowledge_t knowledge;
+    soh_cell_state_t cell_state;
 } gauge_findings_t;
 
 /* In the scratch buffer, after the network's part. */
@@ -54,61 +54,63 @@ static soh_result_t gauge_open(soh_model_t *model, uint32_t settings_bytes,
     return SOH_OK;
 }
 
-static bool is_full_early(const soh_knowledge_t *knowledge, const soh_forecast_t *forecast) {
-    return (knowledge->surprises > 0u) && (forecast->short_of_full_q24 > 0);
+static bool is_full_early(const soh_cell_state_t *cell_state, const soh_innovation_t *innovation) {
+    return (cell_state->outliers > 0u) && (innovation->short_of_full_q24 > 0);
 }
 
 /* Returns false if the record showed that the state of charge is lost. */
-static bool learn(soh_knowledge_t *knowledge, const soh_model_t *model,
-                  const soh_evidence_t *evidence, uint8_t *scratch, soh_forecast_t *forecast,
-                  const soh_observer_t *observer) {
-    bool in_place = true;
-    soh_filter_advance(&knowledge->kalman, soh_gauge_settings(model), evidence);
-    if (evidence->voltage_q24 == 0) {
-        if (knowledge->blind_records < (uint8_t)UINT8_MAX) {
-            knowledge->blind_records++;
+static bool learn(soh_cell_state_t *cell_state, const soh_model_t *model,
+                  const soh_measurement_t *measurement, uint8_t *scratch,
+                  soh_innovation_t *innovation, const soh_observer_t *observer) {
+    bool tracking = true;
+    soh_filter_advance(&cell_state->kalman, soh_gauge_settings(model), measurement);
+    if (measurement->voltage_q24 == 0) {
+        if (cell_state->blind_records < (uint8_t)UINT8_MAX) {
+            cell_state->blind_records++;
         }
     } else {
-        knowledge->blind_records = 0u;
-        soh_filter_forecast(&knowledge->kalman, model, evidence, scratch,
-                            (soh_filter_work_t *)work_in(model, scratch), forecast, observer);
-        in_place = soh_knowledge_watch(knowledge, soh_gauge_settings(model), evidence, forecast);
-        if (!in_place) {
-            soh_filter_lose_place(&knowledge->kalman);
-        } else if (is_full_early(knowledge, forecast)) {
-            soh_filter_reach_full(&knowledge->kalman, forecast->short_of_full_q24);
+        cell_state->blind_records = 0u;
+        soh_filter_predict_voltage(&cell_state->kalman, model, measurement, scratch,
+                                   (soh_filter_work_t *)work_in(model, scratch), innovation,
+                                   observer);
+        tracking =
+            soh_cell_state_monitor(cell_state, soh_gauge_settings(model), measurement, innovation);
+        if (!tracking) {
+            soh_filter_reset_soc(&cell_state->kalman);
+        } else if (is_full_early(cell_state, innovation)) {
+            soh_filter_reach_full(&cell_state->kalman, innovation->short_of_full_q24);
         } else {
-            soh_filter_correct(&knowledge->kalman, forecast);
+            soh_filter_correct(&cell_state->kalman, innovation);
         }
     }
-    return in_place;
+    return tracking;
 }
 
 /* A short discharge through the recorder, at a voltage from the middle of the model's curve. */
 static uint32_t gauge_known_answer(const soh_model_t *model, uint8_t *scratch) {
     const soh_gauge_settings_t *settings = soh_gauge_settings(model);
     soh_recorder_t recorder;
-    soh_knowledge_t knowledge;
-    soh_forecast_t forecast;
-    soh_evidence_t evidence = {.voltage_q24 = settings->curve[SOH_FINE_KNOTS / 2]};
+    soh_cell_state_t cell_state;
+    soh_innovation_t innovation;
+    soh_measurement_t measurement = {.voltage_q24 = settings->curve[SOH_FINE_KNOTS / 2]};
     soh_recorder_init(&recorder, 1000u);
-    soh_knowledge_start(&knowledge, settings);
+    soh_cell_state_start(&cell_state, settings);
     for (uint32_t sample = 0u; sample <= KNOWN_ANSWER_RECORDS; sample++) {
         const int32_t current_ma = -300 - (100 * (int32_t)sample);
-        if (soh_recorder_push(&recorder, sample * 300000u, current_ma, &evidence.record)
+        if (soh_recorder_push(&recorder, sample * 300000u, current_ma, &measurement.record)
                 .close_after) {
-            (void)learn(&knowledge, model, &evidence, scratch, &forecast, NULL);
+            (void)learn(&cell_state, model, &measurement, scratch, &innovation, NULL);
         }
     }
-    soh_reorder(&knowledge, sizeof knowledge, SOH_KNOWLEDGE_LAYOUT);
-    return soh_crc32(0u, &knowledge, sizeof knowledge);
+    soh_reorder(&cell_state, sizeof cell_state, SOH_CELL_STATE_LAYOUT);
+    return soh_crc32(0u, &cell_state, sizeof cell_state);
 }
 
 static void gauge_forget(soh_cell_t *cell) {
     soh_gauge_cell_t *own = (soh_gauge_cell_t *)cell->memory;
-    soh_knowledge_t knowledge;
-    soh_knowledge_start(&knowledge, soh_gauge_settings(cell->model));
-    soh_knowledge_store(&own->knowledge, &knowledge);
+    soh_cell_state_t cell_state;
+    soh_cell_state_start(&cell_state, soh_gauge_settings(cell->model));
+    soh_cell_state_pack(&own->packed, &cell_state);
 }
 
 static void gauge_init(soh_cell_t *cell, uint32_t rated_mah) {
@@ -126,32 +128,32 @@ static bool gauge_ready(const soh_cell_t *cell) {
 
 static void gauge_details(const soh_cell_t *cell, soh_details_t *details) {
     const soh_gauge_cell_t *own = (const soh_gauge_cell_t *)cell->memory;
-    soh_knowledge_t knowledge;
-    soh_knowledge_load(&knowledge, &own->knowledge);
-    soh_knowledge_details(&knowledge, soh_gauge_settings(cell->model),
-                          soh_gauge_shared(cell)->rated_mah, details);
+    soh_cell_state_t cell_state;
+    soh_cell_state_unpack(&cell_state, &own->packed);
+    soh_cell_state_details(&cell_state, soh_gauge_settings(cell->model),
+                           soh_gauge_shared(cell)->rated_mah, details);
 }
 
 static int32_t volts_q24(uint32_t mv_q3) {
     return soh_product((int32_t)mv_q3, SOH_Q24(65536.0 / 8000), 16u);
 }
 
-/* Not inlined, so that its copy of the knowledge adds to no estimate's stack. */
-SOH_NOINLINE void observe_findings(const soh_cell_t *cell, const soh_forecast_t *forecast,
-                                   bool in_place, gauge_findings_t *findings,
+/* Not inlined, so that its copy of the cell state adds to no estimate's stack. */
+SOH_NOINLINE void observe_findings(const soh_cell_t *cell, const soh_innovation_t *innovation,
+                                   bool tracking, gauge_findings_t *findings,
                                    const soh_observer_t *observer) {
     const soh_gauge_cell_t *own = (const soh_gauge_cell_t *)cell->memory;
     soh_details_t details;
     gauge_details(cell, &details);
-    soh_knowledge_load(&findings->knowledge, &own->knowledge);
-    findings->first_place = forecast->first_place;
-    findings->stride = forecast->stride;
-    findings->lost_place = in_place ? (int32_t)0 : 1;
-    findings->full_early = is_full_early(&findings->knowledge, forecast) ? (int32_t)1 : 0;
+    soh_cell_state_unpack(&findings->cell_state, &own->packed);
+    findings->first_index = innovation->first_index;
+    findings->stride = innovation->stride;
+    findings->soc_reset = tracking ? (int32_t)0 : 1;
+    findings->full_early = is_full_early(&findings->cell_state, innovation) ? (int32_t)1 : 0;
     findings->resistance_uohm = details.resistance_uohm;
     findings->soc_cpct = details.soc_cpct;
     soh_observe_fields(observer, SOH_STAGE_INDICATORS, findings, sizeof *findings,
-                       "7I" SOH_KNOWLEDGE_LAYOUT);
+                       "7I" SOH_CELL_STATE_LAYOUT);
 }
 
 static void gauge_estimate(soh_cell_t *cell, uint8_t *scratch, soh_estimate_t *estimate,
@@ -161,7 +163,7 @@ static void gauge_estimate(soh_cell_t *cell, uint8_t *scratch, soh_estimate_t *e
     SOH_BARRIER();
     const bool has_temperature = own->finished_temperature_dc != SOH_NO_TEMPERATURE;
     const int32_t latest_voltage_q24 = volts_q24(own->finished_last_mv * 8u);
-    soh_evidence_t evidence = {
+    soh_measurement_t measurement = {
         .record = soh_gauge_shared(cell)->finished,
         .voltage_q24 = volts_q24(own->finished_mv_q3),
         .temperature_dc =
@@ -171,27 +173,28 @@ static void gauge_estimate(soh_cell_t *cell, uint8_t *scratch, soh_estimate_t *e
         .balanced_q16 = own->finished_balanced_q16};
     SOH_BARRIER();
     own->pending = 0u;
-    soh_observe_fields(observer, SOH_STAGE_PHASE, &evidence, sizeof evidence, "I");
+    soh_observe_fields(observer, SOH_STAGE_PHASE, &measurement, sizeof measurement, "I");
 
-    soh_knowledge_t knowledge;
-    soh_forecast_t forecast = {0};
-    soh_knowledge_load(&knowledge, &own->knowledge);
-    const bool in_place = learn(&knowledge, cell->model, &evidence, scratch, &forecast, observer);
-    soh_knowledge_count(&knowledge, settings, &evidence, latest_voltage_q24);
-    soh_knowledge_report(&knowledge, settings, &evidence.record, has_temperature, estimate);
-    soh_knowledge_store(&own->knowledge, &knowledge);
+    soh_cell_state_t cell_state;
+    soh_innovation_t innovation = {0};
+    soh_cell_state_unpack(&cell_state, &own->packed);
+    const bool tracking =
+        learn(&cell_state, cell->model, &measurement, scratch, &innovation, observer);
+    soh_cell_state_count(&cell_state, settings, &measurement, latest_voltage_q24);
+    soh_cell_state_report(&cell_state, settings, &measurement.record, has_temperature, estimate);
+    soh_cell_state_pack(&own->packed, &cell_state);
     if (observer != NULL) {
         gauge_findings_t *findings = (gauge_findings_t *)work_in(cell->model, scratch);
         findings->latest_voltage_q24 = latest_voltage_q24;
-        observe_findings(cell, &forecast, in_place, findings, observer);
+        observe_findings(cell, &innovation, tracking, findings, observer);
     }
 }
 
 static void gauge_last_estimate(const soh_cell_t *cell, soh_estimate_t *estimate) {
     const soh_gauge_cell_t *own = (const soh_gauge_cell_t *)cell->memory;
-    soh_knowledge_t knowledge;
-    soh_knowledge_load_rest(&knowledge, &own->knowledge);
-    soh_knowledge_kept(&knowledge, estimate);
+    soh_cell_state_t cell_state;
+    soh_cell_state_unpack_rest(&cell_state, &own->packed);
+    soh_cell_state_kept(&cell_state, estimate);
 }
 
 static uint16_t gauge_skipped_samples(const soh_cell_t *cell) {

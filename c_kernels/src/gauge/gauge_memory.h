@@ -3,7 +3,7 @@
 #ifndef SOH_GAUGE_MEMORY_H
 #define SOH_GAUGE_MEMORY_H
 
-#include "gauge/stored_knowledge.h"
+#include "gauge/packed_state.h"
 
 typedef struct {
     soh_recorder_t recorder;
@@ -33,7 +33,7 @@ typedef struct {
     int16_t finished_temperature_dc;
     int16_t finished_balanced_q16;
 
-    soh_stored_knowledge_t knowledge;
+    soh_packed_state_t packed;
 } soh_gauge_cell_t;
 
 static inline soh_gauge_shared_t *soh_gauge_shared(const soh_cell_t *cell) {
@@ -50,7 +50,7 @@ void soh_gauge_push_pack(soh_cell_t *cells, size_t cell_count, const soh_pack_sa
 void soh_gauge_flush(soh_cell_t *cell);
 void soh_gauge_flush_pack(soh_cell_t *cells, size_t cell_count);
 
-/* Saved states, in gauge_state.c. */
+/* Saved states, in saved_state.c. */
 uint32_t soh_gauge_state_bytes(void);
 void soh_gauge_save(const soh_cell_t *cell, uint8_t *payload);
 soh_result_t soh_gauge_restore(soh_cell_t *cell, const uint8_t *payload, uint32_t payload_bytes,

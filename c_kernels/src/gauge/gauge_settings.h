@@ -7,7 +7,7 @@
 
 /* What the filter tracks. Each is scaled so that its variance is about 1 while it is unknown. */
 typedef enum {
-    SOH_STATE_CHARGE = 0,     /* 4 is full */
+    SOH_STATE_SOC = 0,        /* 4 is full */
     SOH_STATE_HEALTH = 1,     /* 8 is the rated capacity */
     SOH_STATE_TREND = 2,      /* 1 adds 1/512 of the rated capacity for each day of wear */
     SOH_STATE_OFFSET = 3,     /* of the current sensor; 1 is C/1024 */
@@ -20,7 +20,7 @@ typedef enum {
 /* Tables run over the state of charge, from -1/8 to 9/8. */
 #define SOH_FINE_KNOTS 81
 #define SOH_COARSE_KNOTS 11
-#define SOH_DRIVES 11 /* five loads, the same times the cold, and the side of the hysteresis */
+#define SOH_LOAD_TERMS 11 /* five loads, the same times the cold, and the hysteresis */
 
 #define SOH_GAUGE_INPUTS 12
 #define SOH_GAUGE_OUTPUTS 5
@@ -28,14 +28,14 @@ typedef enum {
 typedef struct {
     int32_t rated_mah;
 
-    /* Volts, or volts for each unit of a drive or of age. Age is health less usual_health. */
+    /* Volts, or volts for each unit of a load term or of age. Age is health less usual_health. */
     int32_t curve[81];
     int32_t curve_by_age[81];
-    int32_t by_drive[11][11];
+    int32_t by_load[11][11];
     int32_t by_rate_and_age[11];
     int32_t is_flat; /* 1 if the curve hardly rises before full, as LFP's; else 0 */
     int32_t usual_health;
-    int32_t shape_stretch; /* how far the first shape scales all that the drives add */
+    int32_t shape_stretch; /* how far the first shape scales all that the load adds */
 
     /* The network's input is (value - centre) * gain, in int8 steps. */
     int32_t input_centres[12];
@@ -62,7 +62,7 @@ typedef struct {
     int32_t resistance_by_state_v[8];
 
     /* The interval's half width is the root of a sum of squares: the floor, the gain times the
-     * filter's own deviation of health, and what knowledge.c adds for unfamiliar use. */
+     * filter's own deviation of health, and what cell_state.c adds for unfamiliar use. */
     int32_t margin_gain;
     int32_t margin_floor;
     int32_t misfit_limit;

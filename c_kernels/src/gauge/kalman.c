@@ -21,7 +21,7 @@ int32_t soh_kalman_deviation_q24(const soh_kalman_t *kalman, uint32_t state) {
     return soh_root((int64_t)soh_kalman_covariance_q30(kalman, state, state) * 262144);
 }
 
-void soh_kalman_loosen(soh_kalman_t *kalman, uint32_t state, int32_t variance_q30) {
+void soh_kalman_decorrelate(soh_kalman_t *kalman, uint32_t state, int32_t variance_q30) {
     for (uint32_t other = 0u; other < SOH_STATES; other++) {
         kalman->covariances_q30[entry_of(state, other)] = 0;
     }
@@ -29,16 +29,16 @@ void soh_kalman_loosen(soh_kalman_t *kalman, uint32_t state, int32_t variance_q3
         soh_limit(variance_q30, NARROWEST_Q30, WIDEST_Q30);
 }
 
-void soh_kalman_widen(soh_kalman_t *kalman, uint32_t state, int32_t variance_q30) {
+void soh_kalman_add_variance(soh_kalman_t *kalman, uint32_t state, int32_t variance_q30) {
     int32_t *own_q30 = &kalman->covariances_q30[entry_of(state, state)];
     *own_q30 = soh_plus(*own_q30, variance_q30);
     /* Merely capping it could leave a covariance that no two variables can have. */
     if (!soh_within(*own_q30, NARROWEST_Q30, WIDEST_Q30)) {
-        soh_kalman_loosen(kalman, state, *own_q30);
+        soh_kalman_decorrelate(kalman, state, *own_q30);
     }
 }
 
-void soh_kalman_stretch(soh_kalman_t *kalman, uint32_t state, int32_t factor_q24) {
+void soh_kalman_scale_deviation(soh_kalman_t *kalman, uint32_t state, int32_t factor_q24) {
     int32_t *own_q30 = &kalman->covariances_q30[entry_of(state, state)];
     *own_q30 = soh_times(*own_q30, factor_q24);
     for (uint32_t other = 0u; other < SOH_STATES; other++) {
@@ -57,8 +57,9 @@ void soh_kalman_couple(soh_kalman_t *kalman, uint32_t state, uint32_t source, in
         }
     }
     const int32_t after_q30 = soh_kalman_covariance_q30(kalman, state, source);
-    soh_kalman_widen(kalman, state,
-                     soh_plus(soh_times(before_q30, factor_q24), soh_times(after_q30, factor_q24)));
+    soh_kalman_add_variance(
+        kalman, state,
+        soh_plus(soh_times(before_q30, factor_q24), soh_times(after_q30, factor_q24)));
 }
 
 int64_t soh_kalman_project(const soh_kalman_t *kalman, const int32_t *slopes_q24,
@@ -84,10 +85,10 @@ int64_t soh_kalman_project(const soh_kalman_t *kalman, const int32_t *slopes_q24
     return (variance_q52 > 0) ? (variance_q52 / 16) : 0;
 }
 
-void soh_kalman_update(soh_kalman_t *kalman, const int32_t *covariances_q28, int32_t miss_q24,
+void soh_kalman_update(soh_kalman_t *kalman, const int32_t *covariances_q28, int32_t value_q24,
                        int32_t deviation_q24) {
     int32_t gains_q30[SOH_STATES];
-    const int32_t score_q24 = soh_quotient((int64_t)miss_q24 * SOH_ONE_Q24, deviation_q24);
+    const int32_t score_q24 = soh_quotient((int64_t)value_q24 * SOH_ONE_Q24, deviation_q24);
     for (uint32_t row = 0u; row < SOH_STATES; row++) {
         gains_q30[row] = soh_quotient((int64_t)covariances_q28[row] * 67108864, deviation_q24);
         kalman->means_q24[row] =
@@ -98,6 +99,6 @@ void soh_kalman_update(soh_kalman_t *kalman, const int32_t *covariances_q28, int
         }
     }
     for (uint32_t row = 0u; row < SOH_STATES; row++) {
-        soh_kalman_widen(kalman, row, 0);
+        soh_kalman_add_variance(kalman, row, 0);
     }
 }

@@ -14,12 +14,12 @@ typedef struct {
 int32_t soh_kalman_covariance_q30(const soh_kalman_t *kalman, uint32_t row, uint32_t column);
 int32_t soh_kalman_deviation_q24(const soh_kalman_t *kalman, uint32_t state);
 
-/* Forgets what ties a state to the others. */
-void soh_kalman_loosen(soh_kalman_t *kalman, uint32_t state, int32_t variance_q30);
-void soh_kalman_widen(soh_kalman_t *kalman, uint32_t state, int32_t variance_q30);
+/* Forgets a state's covariances with the others. */
+void soh_kalman_decorrelate(soh_kalman_t *kalman, uint32_t state, int32_t variance_q30);
+void soh_kalman_add_variance(soh_kalman_t *kalman, uint32_t state, int32_t variance_q30);
 
-/* Multiplies a state's deviation, and keeps its ties to the others. */
-void soh_kalman_stretch(soh_kalman_t *kalman, uint32_t state, int32_t factor_q24);
+/* Multiplies a state's deviation, and keeps its correlations with the others. */
+void soh_kalman_scale_deviation(soh_kalman_t *kalman, uint32_t state, int32_t factor_q24);
 
 /* For a state whose error has grown by factor times the error of another. */
 void soh_kalman_couple(soh_kalman_t *kalman, uint32_t state, uint32_t source, int32_t factor_q24);
@@ -29,8 +29,8 @@ void soh_kalman_couple(soh_kalman_t *kalman, uint32_t state, uint32_t source, in
 int64_t soh_kalman_project(const soh_kalman_t *kalman, const int32_t *slopes_q24,
                            int32_t *covariances_q28);
 
-/* Takes in a voltage that missed its forecast. The deviation, noise included, is positive. */
-void soh_kalman_update(soh_kalman_t *kalman, const int32_t *covariances_q28, int32_t miss_q24,
+/* Takes in a voltage that missed its prediction. The deviation, noise included, is positive. */
+void soh_kalman_update(soh_kalman_t *kalman, const int32_t *covariances_q28, int32_t value_q24,
                        int32_t deviation_q24);
 
 #endif

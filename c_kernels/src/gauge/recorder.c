@@ -20,7 +20,7 @@
 #define HOLD_LOW_Q16 1311
 #define HOLD_HIGH_Q16 19661
 
-#define SIDE_TURNS_PER_RATED 25
+#define HYSTERESIS_TURNS_PER_RATED 25
 
 /* Last is how fast a guess fades. */
 static const int32_t LAGS_MS[SOH_GAUGE_LAGS + 1] = {40000, 300000, 2000000, 600000};
@@ -64,12 +64,13 @@ static void end_step(soh_recorder_t *recorder) {
     const int64_t passed = held_for(size_q16, step_ms);
     const int64_t moved = held_for(rate_q16, step_ms);
     const uint32_t direction = (rate_q16 < 0) ? (uint32_t)1 : 0u;
-    const int32_t side_before_q24 = recorder->side_q24;
+    const int32_t hysteresis_before_q24 = recorder->hysteresis_q24;
     const int32_t guessed_before_q24 = recorder->guessed_q24;
 
     follow_current(recorder, rate_q16, step_ms);
-    approach(&recorder->side_q24, (rate_q16 < 0) ? -SOH_ONE_Q24 : SOH_ONE_Q24,
-             share_kept_q24((passed / 256) * SOH_ONE_Q16, MS_PER_HOUR / SIDE_TURNS_PER_RATED));
+    approach(
+        &recorder->hysteresis_q24, (rate_q16 < 0) ? -SOH_ONE_Q24 : SOH_ONE_Q24,
+        share_kept_q24((passed / 256) * SOH_ONE_Q16, MS_PER_HOUR / HYSTERESIS_TURNS_PER_RATED));
 
     sums->charges[direction] += passed;
     sums->squares[direction] +=
@@ -79,7 +80,7 @@ static void end_step(soh_recorder_t *recorder) {
     sums->passed += passed;
     sums->bent +=
         held_for(soh_quotient((int64_t)rate_q16 * SOH_ONE_Q16, size_q16 + SOH_ONE_Q16), step_ms);
-    sums->side += held_for((side_before_q24 + recorder->side_q24) / 512, step_ms);
+    sums->hysteresis += held_for((hysteresis_before_q24 + recorder->hysteresis_q24) / 512, step_ms);
     sums->guessed += held_for((guessed_before_q24 + recorder->guessed_q24) / 512, step_ms);
     recorder->step_sum = 0;
     recorder->step_ms = 0u;
@@ -113,7 +114,7 @@ static void write_means(const soh_recorder_t *recorder, soh_record_t *record) {
     int32_t *loads_q16 = record->loads_q16;
     loads_q16[SOH_LOAD_RATE] = soh_quotient(sums->counted, record_ms);
     loads_q16[SOH_LOAD_BENT] = soh_quotient(sums->bent, record_ms);
-    loads_q16[SOH_LOAD_SIDE] = soh_quotient(sums->side, record_ms);
+    loads_q16[SOH_LOAD_HYSTERESIS] = soh_quotient(sums->hysteresis, record_ms);
     loads_q16[SOH_LOAD_SIZE] = soh_quotient(sums->passed, record_ms);
     loads_q16[SOH_LOAD_GUESSED] = soh_quotient(sums->guessed, record_ms);
     /* A lag's integral is the rate's, less its time constant times its own change. */
@@ -170,7 +171,7 @@ void soh_recorder_recent(const volatile soh_recorder_t *recorder, soh_recent_loa
     for (uint32_t i = 0u; i < (uint32_t)SOH_GAUGE_LAGS; i++) {
         recent->lags_q24[i] = recorder->lags_q24[i];
     }
-    recent->side_q24 = recorder->side_q24;
+    recent->hysteresis_q24 = recorder->hysteresis_q24;
     for (uint32_t way = 0u; way < 2u; way++) {
         /* A push may come between the two words of a sum, so it is read until it holds still. */
         int64_t charge = recorder->sums.charges[way];
@@ -188,7 +189,7 @@ void soh_recorder_remember(soh_recorder_t *recorder, const soh_recent_load_t *re
         for (uint32_t i = 0u; i < (uint32_t)SOH_GAUGE_LAGS; i++) {
             recorder->lags_q24[i] = recent->lags_q24[i];
         }
-        recorder->side_q24 = recent->side_q24;
+        recorder->hysteresis_q24 = recent->hysteresis_q24;
         for (uint32_t way = 0u; way < 2u; way++) {
             const int32_t charge_q16 = soh_limit(recent->open_charges_q16[way], 0, SOH_ONE_Q24);
             recorder->sums.charges[way] = (int64_t)charge_q16 * MS_PER_HOUR;
@@ -213,9 +214,9 @@ static void guess_lags(soh_recorder_t *recorder, int32_t rate_q16) {
     for (uint32_t i = 0u; i < (uint32_t)SOH_GAUGE_LAGS; i++) {
         recorder->lags_q24[i] = rate_q16 * 256;
     }
-    recorder->side_q24 = 0;
+    recorder->hysteresis_q24 = 0;
     if (is_loaded(rate_q16)) {
-        recorder->side_q24 = (rate_q16 < 0) ? -SOH_ONE_Q24 : SOH_ONE_Q24;
+        recorder->hysteresis_q24 = (rate_q16 < 0) ? -SOH_ONE_Q24 : SOH_ONE_Q24;
     }
     recorder->guessed_q24 = SOH_ONE_Q24;
 }

@@ -13,13 +13,13 @@
 
 typedef enum {
     SOH_LOAD_RATE = 0,
-    SOH_LOAD_BENT = 1,    /* rate / (1 + |rate|), since a cell resists large currents less */
-    SOH_LOAD_FAST = 2,    /* the rate, lagging by 40 s */
-    SOH_LOAD_SLOW = 3,    /* by 300 s */
-    SOH_LOAD_SLOWEST = 4, /* by 2,000 s */
-    SOH_LOAD_SIDE = 5,    /* of the hysteresis: 1 after charging, -1 after discharging */
-    SOH_LOAD_SIZE = 6,    /* |rate| */
-    SOH_LOAD_GUESSED = 7, /* 1 when the lags had to be guessed, and fading from then */
+    SOH_LOAD_BENT = 1,       /* rate / (1 + |rate|), since a cell resists large currents less */
+    SOH_LOAD_FAST = 2,       /* the rate, lagging by 40 s */
+    SOH_LOAD_SLOW = 3,       /* by 300 s */
+    SOH_LOAD_SLOWEST = 4,    /* by 2,000 s */
+    SOH_LOAD_HYSTERESIS = 5, /* 1 after charging, -1 after discharging */
+    SOH_LOAD_SIZE = 6,       /* |rate| */
+    SOH_LOAD_GUESSED = 7,    /* 1 when the lags had to be guessed, and fading from then */
     SOH_LOAD_COUNT = 8
 } soh_load_t;
 
@@ -54,7 +54,7 @@ typedef struct {
     int64_t passed;     /* and that in either direction */
     int64_t middle;     /* Q16 of a charge, times ms */
     int64_t bent;
-    int64_t side;
+    int64_t hysteresis;
     int64_t guessed;
 } soh_record_sums_t;
 
@@ -74,13 +74,14 @@ typedef struct {
     int32_t rate_per_ma_q32;
     int32_t lags_q24[3];
     int32_t start_lags_q24[3];
-    int32_t side_q24;
+    int32_t hysteresis_q24;
     int32_t guessed_q24;
     int32_t kept_ms;     /* the latest step's length, which seldom changes */
     int32_t kept_q24[4]; /* the share that each lag, and then the guess, keeps over that time */
     uint8_t break_kind;
     bool running;    /* last_ms and last_rate_q16 hold a sample */
-    bool remembered; /* before the first sample: the lags and the side come from a saved state */
+    bool remembered; /* before the first sample: the lags and the hysteresis come from a saved state
+                      */
     bool missing;    /* the latest sample had no current */
     bool sensor_dead;
     bool told; /* told_s holds the length of the next gap */
@@ -111,7 +112,7 @@ void soh_recorder_slept(soh_recorder_t *recorder, uint32_t asleep_s);
 /* What a recorder takes through a restart. */
 typedef struct {
     int32_t lags_q24[3];
-    int32_t side_q24;
+    int32_t hysteresis_q24;
     int32_t open_charges_q16[2]; /* in and out, which no record has handed over yet */
 } soh_recent_load_t;
 

@@ -8,21 +8,21 @@ from edge_models.logs.log import Floats
 from edge_models.methods.gauge.records import Load
 from edge_models.methods.gauge.settings import COARSE_KNOTS, FINE_KNOTS, INPUT_STEPS, Settings
 
-PLACES_PER_FULL = 192
+GRID_PER_FULL = 192
 SOC_RANGE = (-1 / 8, 9 / 8)
 FINE_SOC, COARSE_SOC = np.linspace(*SOC_RANGE, FINE_KNOTS), np.linspace(*SOC_RANGE, COARSE_KNOTS)
 INPUT_PER_STEP = 2 / 255
 
 
-def drives(loads: Floats, temperature_dc: Floats) -> Floats:
+def load_terms(loads: Floats, temperature_dc: Floats) -> Floats:
     cold = np.exp((250 - temperature_dc) / 300) - 1
-    lagged = loads[:, : Load.SIDE]
-    return np.column_stack([lagged, lagged * cold[:, None], loads[:, Load.SIDE]])
+    lagged = loads[:, : Load.HYSTERESIS]
+    return np.column_stack([lagged, lagged * cold[:, None], loads[:, Load.HYSTERESIS]])
 
 
 def raw_inputs(soc: Floats, loads: Floats, temperature_dc: Floats) -> Floats:
-    place = soc * PLACES_PER_FULL
-    ends = np.exp(np.minimum([(place - 198) / 8, -(place + 10) / 16], 0))
+    grid_index = soc * GRID_PER_FULL
+    ends = np.exp(np.minimum([(grid_index - 198) / 8, -(grid_index + 10) / 16], 0))
     return np.column_stack([soc, *ends, loads, temperature_dc / 1024])
 
 
@@ -36,15 +36,15 @@ class Tabled(NamedTuple):
 
     usual: Floats  # at the usual health
     by_age: Floats
-    driven: Floats  # the part of `usual` that the load adds
+    overpotential: Floats  # the part of `usual` that the load adds
 
 
 def from_tables(settings: Settings, soc: Floats, loads: Floats, temperature_dc: Floats) -> Tabled:
-    by_drive = [np.interp(soc, COARSE_SOC, table) for table in settings.by_drive]
-    driven = np.einsum("dn,nd->n", by_drive, drives(loads, temperature_dc))
+    by_load = [np.interp(soc, COARSE_SOC, table) for table in settings.by_load]
+    overpotential = np.einsum("dn,nd->n", by_load, load_terms(loads, temperature_dc))
     by_rate = np.interp(soc, COARSE_SOC, settings.by_rate_and_age) * loads[:, Load.RATE]
     return Tabled(
-        usual=np.interp(soc, FINE_SOC, settings.curve) + driven,
+        usual=np.interp(soc, FINE_SOC, settings.curve) + overpotential,
         by_age=np.interp(soc, FINE_SOC, settings.curve_by_age) + by_rate,
-        driven=driven,
+        overpotential=overpotential,
     )

@@ -3,7 +3,7 @@
 1. Each record's means, against float from the same samples.
 2. The network's outputs, against its float file.
 3. Each step of the filter, against one float step from the same state, record and outputs.
-4. SOH, against the whole float gauge, which takes the library's state only after a surprise.
+4. SOH, against the whole float gauge, which takes the library's state only after an outlier.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,7 +17,7 @@ from edge_models.cells.samples import rated_mah
 from edge_models.compiler import CompiledNetwork
 from edge_models.logs.log import Floats, Log
 from edge_models.methods.gauge import cell_model, float_filter
-from edge_models.methods.gauge.float_filter import POINTS, Belief
+from edge_models.methods.gauge.float_filter import POINTS, FilterState
 from edge_models.methods.gauge.float_records import in_float
 from edge_models.methods.gauge.records import Load, Records, findings_of
 from edge_models.methods.gauge.settings import HEALTH_UNIT, OUTPUTS, SOC_UNIT, Settings, State
@@ -44,15 +44,15 @@ def tolerance_pp(settings: Settings, head: CompiledNetwork | None) -> float:
 class _FloatRun(NamedTuple):
     own_records: Records  # this and the next two are the library's
     findings: NDArray[np.void]
-    own_belief: Belief
+    own_state: FilterState
     records: Records
     outputs: Floats
-    belief: Belief
+    filter_state: FilterState
 
 
 def _run(settings: Settings, files: Files, log: Log, outcomes: Sequence[Outcome]) -> _FloatRun:
     own_records, findings = Records.of(outcomes), findings_of(outcomes)
-    own_belief = Belief.found(findings)
+    own_state = FilterState.found(findings)
     records = in_float(own_records, log, rated_mah(log) or settings.rated_mah)
     outputs = np.zeros((len(records) * POINTS, OUTPUTS))
     if tflite := files.get(network_file("head", "float")):
@@ -61,8 +61,8 @@ def _run(settings: Settings, files: Files, log: Log, outcomes: Sequence[Outcome]
         if head := compiled_networks(files).get("head"):
             outputs = (in_steps(outputs, head.output) - head.output.zero_point) * head.output.scale
     steps = float_filter.prepare(settings, records, findings, outputs)
-    belief = float_filter.run(settings, steps, own_belief)
-    return _FloatRun(own_records, findings, own_belief, records, outputs, belief)
+    filter_state = float_filter.run(settings, steps, own_state)
+    return _FloatRun(own_records, findings, own_state, records, outputs, filter_state)
 
 
 def float_reference(
@@ -71,8 +71,8 @@ def float_reference(
     if not outcomes:
         return []
     run = _run(settings, files, log, outcomes)
-    margins_pp = float_filter.margin_pp(settings, run.belief, run.findings)
-    numbers = float_filter.soh_pct(run.belief).tolist(), margins_pp
+    margins_pp = float_filter.margin_pp(settings, run.filter_state, run.findings)
+    numbers = float_filter.soh_pct(run.filter_state).tolist(), margins_pp
     return [
         FloatEstimate(soh_pct, margin_pp=float(margin_pp)) if outcome.estimate.given else None
         for outcome, soh_pct, margin_pp in zip(outcomes, *numbers, strict=True)
@@ -125,11 +125,11 @@ def _network_links(
     yield _Link(name, "steps", gaps / counts, 0, _MEAN_NETWORK_STEPS)
 
 
-def _step_links(settings: Settings, own: Belief, steps: float_filter.Steps) -> Iterator[_Link]:
-    pairs = zip(Belief.first(settings), own, strict=True)
-    before = Belief(*(np.concatenate([first, rest[:-1]]) for first, rest in pairs))
+def _step_links(settings: Settings, own: FilterState, steps: float_filter.Steps) -> Iterator[_Link]:
+    pairs = zip(FilterState.first(settings), own, strict=True)
+    before = FilterState(*(np.concatenate([first, rest[:-1]]) for first, rest in pairs))
     wanted = float_filter.step(settings, before, steps)
-    before.lose_place(steps.lost_before)
+    before.reset_soc(steps.lost_before)
     widest = np.maximum(before.covariances, wanted.covariances)
     deviations = np.sqrt(np.einsum("nii->ni", widest))
     yield _Link("state", "units", own.means, wanted.means, _STEP_MEAN * deviations)
@@ -140,7 +140,7 @@ def _step_links(settings: Settings, own: Belief, steps: float_filter.Steps) -> I
 def _report_links(
     settings: Settings, outcomes: Sequence[Outcome], run: _FloatRun, rating_mah: int
 ) -> Iterator[_Link]:
-    records, findings, own = run.own_records, run.findings, run.own_belief
+    records, findings, own = run.own_records, run.findings, run.own_state
     soh_pct, margin_pp = float_filter.soh_pct(own), float_filter.margin_pp(settings, own, findings)
     wanted_pct = np.column_stack([soh_pct, np.maximum(soh_pct - margin_pp, 0), soh_pct + margin_pp])
     estimates = [outcome.estimate for outcome in outcomes]
@@ -149,7 +149,7 @@ def _report_links(
     for column, name in enumerate(("SOH", "the low end of SOH", "the high end of SOH")):
         yield _Link(name, "pp", given_pct[:, column], wanted_pct[:, column], _ROUNDING_PP)
 
-    soc_pct = np.clip(100 * SOC_UNIT * own.means[:, State.CHARGE], 0, 100)
+    soc_pct = np.clip(100 * SOC_UNIT * own.means[:, State.SOC], 0, 100)
     yield _Link("the state of charge", "pp", findings["soc_cpct"] / 100, soc_pct, _ROUNDING_PP)
     resistance_v = float_filter.resistance_v(settings, own)
     given_v = findings["resistance_uohm"] / 1e9 * rating_mah
@@ -176,7 +176,7 @@ def _status_links(
     misfits, shares = findings["misfit_q12"] / 2**12, findings["odd_shares_q12"] / 2**12
     yield _Link("the misfit, while ok", "deviations", ok * misfits, 0, settings.misfit_limit)
     yield _Link("unfamiliar use, while ok", "of recent use", ok[:, None] * shares, 0, 0.5)
-    ages = run.own_belief.means[:, State.HEALTH] - settings.usual_health
+    ages = run.own_state.means[:, State.HEALTH] - settings.usual_health
     beyond_pp = 100 * HEALTH_UNIT * (ages - np.clip(ages, *settings.credible_ages))
     yield _Link("SOH beyond what is credible, while ok", "pp", ok * beyond_pp, 0, _ROUNDING_PP)
 
@@ -187,7 +187,7 @@ def compare(
     if not outcomes:
         return []
     run = _run(settings, files, log, outcomes)
-    records, findings, own = run.own_records, run.findings, run.own_belief
+    records, findings, own = run.own_records, run.findings, run.own_state
     outputs = np.zeros_like(run.outputs)
     links = list(_record_links(records, run.records))
     if head := compiled_networks(files).get("head"):
@@ -203,7 +203,7 @@ def compare(
     checks: list[FloatCheck | None] = []
     earlier_faults: list[Comparison] = []  # of records without an estimate, for the next with one
     by_record = zip(*(link.worst_of_each() for link in links), strict=True)
-    float_pct = float_filter.soh_pct(run.belief).tolist()
+    float_pct = float_filter.soh_pct(run.filter_state).tolist()
     for outcome, soh_pct, comparisons in zip(outcomes, float_pct, by_record, strict=True):
         if outcome.estimate.given:
             checks.append(FloatCheck(soh_pct, (*earlier_faults, *comparisons)))

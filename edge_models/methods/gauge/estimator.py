@@ -108,8 +108,8 @@ class GaugeEstimator(Settings, Estimator):
         soc = np.r_[down, down[::-1], down[250:]]
         rate = np.repeat([-0.5, 0.5, -0.5], [len(down), len(down), len(down) - 250])
         loads = np.zeros((len(soc), len(Load)))
-        loads[:, : Load.SIDE] = rate[:, None]
-        loads[:, Load.BENT], loads[:, Load.SIDE] = rate / 1.5, np.sign(rate)
+        loads[:, : Load.HYSTERESIS] = rate[:, None]
+        loads[:, Load.BENT], loads[:, Load.HYSTERESIS] = rate / 1.5, np.sign(rate)
         temperature_dc = np.full(len(soc), np.clip(250, *self.temperatures_dc))
         step_ms = np.full(len(soc), 10_000 * self.usual_health * HEALTH_UNIT)
         step_ms[2 * len(down)] = 2 * GAP_MS

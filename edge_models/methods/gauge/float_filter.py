@@ -1,7 +1,7 @@
-"""The gauge's filter in float, to be read beside filter.c and forecast.c.
+"""The gauge's filter in float, to be read beside filter.c and measurement.c.
 
-It takes decisions from the library: at which places to read the model, whether a record was a
-surprise or showed that the state of charge was lost, and how unfamiliar recent use has been. Every
+It takes decisions from the library: at which grid points to read the model, whether a record was a
+nll or showed that the state of charge was lost, and how unfamiliar recent use has been. Every
 array has a row for each record, so one call can take a single step from each of many states.
 """
 
@@ -28,8 +28,8 @@ from edge_models.methods.gauge.settings import (
 
 POINTS = 5
 
-_CHARGE, _HEALTH, _TREND, _OFFSET = State.CHARGE, State.HEALTH, State.TREND, State.OFFSET
-_LOST_CHARGE, _LOST_VARIANCE = 0.55 / SOC_UNIT, (0.3 / SOC_UNIT) ** 2
+_SOC, _HEALTH, _TREND, _OFFSET = State.SOC, State.HEALTH, State.TREND, State.OFFSET
+_LOST_SOC, _LOST_VARIANCE = 0.55 / SOC_UNIT, (0.3 / SOC_UNIT) ** 2
 _DOUBT_VARIANCE, _COUNTING_VARIANCE = (0.015 / SOC_UNIT) ** 2, (0.0014 / SOC_UNIT) ** 2
 _NARROWEST_SPREAD = 0.006 / SOC_UNIT
 _VARIANCES = (2**-24, 1.5)
@@ -43,21 +43,21 @@ _UNSEEN_VARIANCES = (0.005 / HEALTH_UNIT) ** 2, (0.00012 / TREND_UNIT) ** 2
 _UNSURE_HEALTH_V = 0.25 * HEALTH_UNIT
 _CURVE_SHIFT, _PAST_THE_KNEE, _FULL_NOISE = 0.004 / SOC_UNIT, 0.99 / SOC_UNIT, 0.01 / SOC_UNIT
 _CREDIBLE_MISS, _MOST_DOUBT, _WIDEST_DOUBTED_HEALTH = 3.5, 64, 0.09 / HEALTH_UNIT
-_MARGIN_PER_WATCH, _USUAL_WATCHES = 0.08, (1434 / 4096, 0, 0)
+_MARGIN_PER_MONITOR, _USUAL_MONITORS = 0.08, (1434 / 4096, 0, 0)
 _NUMBERS = np.arange(POINTS)
 _DIAGONAL = np.arange(STATES)
 
 
-class Belief(NamedTuple):
+class FilterState(NamedTuple):
     means: Floats
     covariances: Floats
 
     @classmethod
     def first(cls, settings: Settings) -> Self:
         variances = np.clip(settings.first_variances, *_VARIANCES)
-        belief = cls(np.array([settings.first_means], float), np.diag(variances)[None])
-        belief.lose_place(np.array([True]))
-        return belief
+        filter_state = cls(np.array([settings.first_means], float), np.diag(variances)[None])
+        filter_state.reset_soc(np.array([True]))
+        return filter_state
 
     @classmethod
     def found(cls, findings: NDArray[np.void]) -> Self:
@@ -67,11 +67,11 @@ class Belief(NamedTuple):
         covariances[:, columns, rows] = covariances[:, rows, columns]
         return cls(findings["means_q24"] / 2**24, covariances)
 
-    def lose_place(self, lost: Flags) -> None:
+    def reset_soc(self, lost: Flags) -> None:
         if lost.any():
-            self.means[lost, _CHARGE] = _LOST_CHARGE
-            self.covariances[lost, _CHARGE] = self.covariances[lost, :, _CHARGE] = 0
-            self.covariances[lost, _CHARGE, _CHARGE] = _LOST_VARIANCE
+            self.means[lost, _SOC] = _LOST_SOC
+            self.covariances[lost, _SOC] = self.covariances[lost, :, _SOC] = 0
+            self.covariances[lost, _SOC, _SOC] = _LOST_VARIANCE
 
     def deviation(self, state: State) -> Floats:
         return np.sqrt(self.covariances[:, state, state])
@@ -81,13 +81,13 @@ class Belief(NamedTuple):
         self.covariances[:, :, state] *= factors[:, None]
 
     def update(self, slopes: Floats, misses: Floats, noises: Floats, rows: Flags) -> None:
-        tied = (self.covariances @ slopes[..., None])[..., 0]
+        cross = (self.covariances @ slopes[..., None])[..., 0]
         variances = np.maximum(
-            (tied * slopes).sum(axis=1) + noises, (misses / _STRONGEST_PULL) ** 2
+            (cross * slopes).sum(axis=1) + noises, (misses / _STRONGEST_PULL) ** 2
         )
-        gains = tied * (rows / variances)[:, None]
+        gains = cross * (rows / variances)[:, None]
         self.means[:] += gains * misses[:, None]
-        self.covariances[:] -= gains[:, :, None] * tied[:, None]
+        self.covariances[:] -= gains[:, :, None] * cross[:, None]
 
     def keep_possible(self) -> None:
         np.clip(self.means, _LOWEST, _HIGHEST, out=self.means)
@@ -108,7 +108,7 @@ class Steps(NamedTuple):
     lost_before: Flags
     lost_after: Flags
     measured: Flags
-    surprised: Flags
+    is_outlier: Flags
     full_early: Flags
     voltage_v: Floats
     middle: Floats
@@ -127,9 +127,9 @@ def point_conditions(
     settings: Settings, records: Records, findings: NDArray[np.void]
 ) -> tuple[Floats, Floats, Floats]:
     """The state of charge, loads and temperature at which the model is read, point after point."""
-    places = findings["first_place"][:, None] + findings["stride"][:, None] * _NUMBERS
+    indices = findings["first_index"][:, None] + findings["stride"][:, None] * _NUMBERS
     seen_dc = np.clip(records.temperature_dc, *settings.temperatures_dc)
-    soc = places.ravel() / cell_model.PLACES_PER_FULL
+    soc = indices.ravel() / cell_model.GRID_PER_FULL
     return soc, np.repeat(records.loads, POINTS, axis=0), np.repeat(seen_dc, POINTS)
 
 
@@ -154,8 +154,8 @@ def prepare(
     busy_days = np.minimum(days, _BUSY_DAYS)
     wear = busy_days + _IDLE_WEAR * (days - busy_days) + hours / 24 + passed / _RATED_PER_WEAR
     added = np.outer(wear, settings.wear_variances)
-    added[:, _CHARGE] += _COUNTING_VARIANCE * passed
-    added[:, _CHARGE] += _DOUBT_VARIANCE * (records.break_kind == Break.DOUBTFUL)
+    added[:, _SOC] += _COUNTING_VARIANCE * passed
+    added[:, _SOC] += _DOUBT_VARIANCE * (records.break_kind == Break.DOUBTFUL)
     added[:, [_HEALTH, _TREND]] += np.outer(records.break_kind == Break.LOST, _UNSEEN_VARIANCES)
 
     trust = np.where(records.loads[:, Load.GUESSED] > _FRESHLY_FOUND, _FRESH_NOISE, 1)
@@ -165,7 +165,7 @@ def prepare(
     slopes = np.zeros((len(soc), STATES))
     slopes[:, _HEALTH] = tabled.by_age + by_age
     slopes[:, State.RESISTANCE] = loads[:, Load.RATE] * RESISTANCE_UNIT_V
-    slopes[:, State.SHAPE] = tabled.driven * settings.shape_stretch + first_shape
+    slopes[:, State.SHAPE] = tabled.overpotential * settings.shape_stretch + first_shape
     slopes[:, State.SECOND_SHAPE] = second_shape
     slopes[:, State.BIAS] = BIAS_UNIT_V
     return Steps(
@@ -174,10 +174,9 @@ def prepare(
         wear=wear,
         added_variances=added,
         lost_before=records.break_kind == Break.LOST,
-        lost_after=findings["lost_place"] != 0,
-        measured=(findings["stride"] > 0)
-        & ((findings["lost_place"] | findings["full_early"]) == 0),
-        surprised=(findings["stride"] > 0) & (findings["surprises"] > 0),
+        lost_after=findings["soc_reset"] != 0,
+        measured=(findings["stride"] > 0) & ((findings["soc_reset"] | findings["full_early"]) == 0),
+        is_outlier=(findings["stride"] > 0) & (findings["outliers"] > 0),
         full_early=findings["full_early"] != 0,
         voltage_v=records.voltage_v,
         middle=records.middle,
@@ -190,22 +189,22 @@ def prepare(
     )
 
 
-def _advance(belief: Belief, steps: Steps) -> Belief:
-    means = belief.means.copy()
+def _advance(filter_state: FilterState, steps: Steps) -> FilterState:
+    means = filter_state.means.copy()
     per_rated = 1 / (means[:, _HEALTH] * HEALTH_UNIT * SOC_UNIT)
     by_offset = -steps.hours * OFFSET_UNIT_C * per_rated
     rise = steps.counted * per_rated + by_offset * means[:, _OFFSET]
     by_trend = steps.wear * TREND_UNIT / HEALTH_UNIT
-    change = np.zeros_like(belief.covariances)
+    change = np.zeros_like(filter_state.covariances)
     change[:, _DIAGONAL, _DIAGONAL] = 1
-    change[:, _CHARGE, _HEALTH] = -rise / means[:, _HEALTH]
-    change[:, _CHARGE, _OFFSET] = by_offset
+    change[:, _SOC, _HEALTH] = -rise / means[:, _HEALTH]
+    change[:, _SOC, _OFFSET] = by_offset
     change[:, _HEALTH, _TREND] = by_trend
-    means[:, _CHARGE] += rise
+    means[:, _SOC] += rise
     means[:, _HEALTH] += by_trend * means[:, _TREND]
-    moved = Belief(means, change @ belief.covariances @ change.transpose(0, 2, 1))
+    moved = FilterState(means, change @ filter_state.covariances @ change.transpose(0, 2, 1))
     moved.covariances[:, _DIAGONAL, _DIAGONAL] += steps.added_variances
-    moved.lose_place(steps.lost_before)
+    moved.reset_soc(steps.lost_before)
     moved.keep_possible()
     return moved
 
@@ -225,12 +224,12 @@ def _read_points(settings: Settings, means: Floats, steps: Steps) -> tuple[Float
 def _weigh(
     covariances: Floats, steps: Steps, away: Floats, misses: Floats, slopes: Floats
 ) -> Floats:
-    spread = np.maximum(np.sqrt(covariances[:, _CHARGE, _CHARGE, None]), _NARROWEST_SPREAD)
+    spread = np.maximum(np.sqrt(covariances[:, _SOC, _SOC, None]), _NARROWEST_SPREAD)
     projected = slopes @ covariances
-    distance, tied = away / spread, projected[..., _CHARGE] / spread
+    distance, cross = away / spread, projected[..., _SOC] / spread
     noise = steps.noise[:, None]
-    variance = noise + np.maximum((projected * slopes).sum(axis=2) - tied**2, 0)
-    fits = 1 / (1 + (misses - tied * distance) ** 2 / variance / _TAIL_WEIGHT)
+    variance = noise + np.maximum((projected * slopes).sum(axis=2) - cross**2, 0)
+    fits = 1 / (1 + (misses - cross * distance) ** 2 / variance / _TAIL_WEIGHT)
     chances = (fits / fits.max(axis=1, keepdims=True)) ** 4
     weights = 2**-17 + np.exp(-(distance**2) / 2) * np.sqrt(noise / variance) * chances
     weights /= weights.sum(axis=1, keepdims=True)
@@ -239,11 +238,11 @@ def _weigh(
 
 
 def _middle_charge(means: Floats, steps: Steps) -> Floats:
-    return means[:, _CHARGE] + steps.middle / (means[:, _HEALTH] * HEALTH_UNIT * SOC_UNIT)
+    return means[:, _SOC] + steps.middle / (means[:, _HEALTH] * HEALTH_UNIT * SOC_UNIT)
 
 
-def _correct(settings: Settings, belief: Belief, steps: Steps) -> None:
-    means, covariances = belief
+def _correct(settings: Settings, filter_state: FilterState, steps: Steps) -> None:
+    means, covariances = filter_state
     away = steps.charges - _middle_charge(means, steps)[:, None]
     misses, slopes = _read_points(settings, means, steps)
     weights = _weigh(covariances, steps, away, misses, slopes)
@@ -258,59 +257,63 @@ def _correct(settings: Settings, belief: Belief, steps: Steps) -> None:
     line = (weights[:, None] @ slopes)[:, 0]
     line[:, :1] = np.clip(by_charge, -_STEEPEST_V, _STEEPEST_V)
     miss = mean_miss + line[:, :1] * mean_away
-    noise = steps.noise + curved[:, 0] / 2 + (line[:, _CHARGE] * _CURVE_SHIFT) ** 2
-    noise += (_UNSURE_HEALTH_V * steps.trust * belief.deviation(_HEALTH)) ** 2
-    belief.update(line, miss[:, 0], noise, steps.measured)
+    noise = steps.noise + curved[:, 0] / 2 + (line[:, _SOC] * _CURVE_SHIFT) ** 2
+    noise += (_UNSURE_HEALTH_V * steps.trust * filter_state.deviation(_HEALTH)) ** 2
+    filter_state.update(line, miss[:, 0], noise, steps.measured)
 
 
-def _reach_full(belief: Belief, steps: Steps) -> None:
-    short = np.clip(_PAST_THE_KNEE - _middle_charge(belief.means, steps), 0, _PAST_THE_KNEE)
+def _reach_full(filter_state: FilterState, steps: Steps) -> None:
+    short = np.clip(_PAST_THE_KNEE - _middle_charge(filter_state.means, steps), 0, _PAST_THE_KNEE)
     doubt = np.clip(
-        short * steps.full_early / _CREDIBLE_MISS / belief.deviation(_CHARGE), 1, _MOST_DOUBT
+        short * steps.full_early / _CREDIBLE_MISS / filter_state.deviation(_SOC), 1, _MOST_DOUBT
     )
-    belief.stretch(_CHARGE, doubt)
-    belief.stretch(_HEALTH, np.clip(_WIDEST_DOUBTED_HEALTH / belief.deviation(_HEALTH), 1, doubt))
-    slopes = np.eye(STATES)[[_CHARGE]]
-    belief.update(slopes, short, np.full(len(short), _FULL_NOISE**2), steps.full_early)
+    filter_state.stretch(_SOC, doubt)
+    filter_state.stretch(
+        _HEALTH, np.clip(_WIDEST_DOUBTED_HEALTH / filter_state.deviation(_HEALTH), 1, doubt)
+    )
+    slopes = np.eye(STATES)[[_SOC]]
+    filter_state.update(slopes, short, np.full(len(short), _FULL_NOISE**2), steps.full_early)
 
 
-def step(settings: Settings, belief: Belief, steps: Steps) -> Belief:
-    belief = _advance(belief, steps)
-    _correct(settings, belief, steps)
+def step(settings: Settings, filter_state: FilterState, steps: Steps) -> FilterState:
+    filter_state = _advance(filter_state, steps)
+    _correct(settings, filter_state, steps)
     if steps.full_early.any():
-        _reach_full(belief, steps)
-    belief.lose_place(steps.lost_after)
-    belief.keep_possible()
-    return belief
+        _reach_full(filter_state, steps)
+    filter_state.reset_soc(steps.lost_after)
+    filter_state.keep_possible()
+    return filter_state
 
 
-def run(settings: Settings, steps: Steps, library: Belief) -> Belief:
+def run(settings: Settings, steps: Steps, library: FilterState) -> FilterState:
     """From knowing nothing, through every record in turn.
 
-    After a surprise the least difference decides where the filter lands, so there it goes on from
+    After an outlier the least difference decides where the filter lands, so there it goes on from
     the library's state. comparison.py checks that one step by itself.
     """
-    belief, after = Belief.first(settings), []
+    filter_state, after = FilterState.first(settings), []
     for row in range(len(steps.wear)):
         rows = slice(row, row + 1)
-        if steps.surprised[row]:
-            belief = Belief(library.means[rows], library.covariances[rows])
+        if steps.is_outlier[row]:
+            filter_state = FilterState(library.means[rows], library.covariances[rows])
         else:
-            belief = step(settings, belief, steps.take(rows))
-        after.append(belief)
-    return Belief(*map(np.concatenate, zip(*after, strict=True)))
+            filter_state = step(settings, filter_state, steps.take(rows))
+        after.append(filter_state)
+    return FilterState(*map(np.concatenate, zip(*after, strict=True)))
 
 
-def soh_pct(belief: Belief) -> Floats:
-    return 100 * HEALTH_UNIT * belief.means[:, _HEALTH]
+def soh_pct(filter_state: FilterState) -> Floats:
+    return 100 * HEALTH_UNIT * filter_state.means[:, _HEALTH]
 
 
-def margin_pp(settings: Settings, belief: Belief, findings: NDArray[np.void]) -> Floats:
-    own = np.minimum(settings.margin_gain * HEALTH_UNIT * belief.deviation(_HEALTH), 1)
-    watches = np.column_stack([findings["misfit_q12"], findings["odd_shares_q12"]]) / 2**12
-    added = _MARGIN_PER_WATCH * np.maximum(watches - _USUAL_WATCHES, 0)
+def margin_pp(settings: Settings, filter_state: FilterState, findings: NDArray[np.void]) -> Floats:
+    own = np.minimum(settings.margin_gain * HEALTH_UNIT * filter_state.deviation(_HEALTH), 1)
+    monitors = np.column_stack([findings["misfit_q12"], findings["odd_shares_q12"]]) / 2**12
+    added = _MARGIN_PER_MONITOR * np.maximum(monitors - _USUAL_MONITORS, 0)
     return 100 * np.sqrt(own**2 + settings.margin_floor**2 + (added**2).sum(axis=1))
 
 
-def resistance_v(settings: Settings, belief: Belief) -> Floats:
-    return np.clip(settings.resistance_v + belief.means @ settings.resistance_by_state_v, 0, 4)
+def resistance_v(settings: Settings, filter_state: FilterState) -> Floats:
+    return np.clip(
+        settings.resistance_v + filter_state.means @ settings.resistance_by_state_v, 0, 4
+    )

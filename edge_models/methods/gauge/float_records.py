@@ -15,7 +15,7 @@ MS_PER_HOUR = 3.6e6
 _STEP_MS = 2000
 _LAGS_MS = np.array([40e3, 300e3, 2000e3])
 _GUESS_FADES_MS = 600e3
-_SIDE_TURN = 1 / 25
+_HYSTERESIS_TURN = 1 / 25
 _REST_C, _HIGHEST_C = 1966 / 2**16, 50
 _CELL_MV = (1000, 5500)
 
@@ -48,18 +48,18 @@ def _steps(time_ms: Integers, firsts: Integers, lasts: Integers) -> Integers:
 def _memories(
     records: Records, opening: Integers, first_rates: Floats, rate: Floats, step_ms: Floats
 ) -> Floats:
-    """At the end of each step: the three lags, the side, and how far those are guessed."""
+    """At the end of each step: the three lags, the hysteresis, and how far those are guessed."""
     constants_ms = np.r_[_LAGS_MS, np.inf, _GUESS_FADES_MS]
     passed_ms = step_ms.copy()
     passed_ms[opening] = records.unseen_s * 1000
     kept = np.exp(-passed_ms[:, None] / constants_ms)
-    kept[:, 3] = np.exp(-np.abs(rate) * step_ms / MS_PER_HOUR / _SIDE_TURN)
+    kept[:, 3] = np.exp(-np.abs(rate) * step_ms / MS_PER_HOUR / _HYSTERESIS_TURN)
     goals = np.column_stack([rate, rate, rate, np.where(rate < 0, -1, 1), 0 * rate])
 
     lost = records.break_kind == Break.LOST
     guessed, rates = opening[lost], first_rates[lost]
-    sides = np.sign(rates) * (np.abs(rates) > _REST_C)
-    goals[guessed] = np.column_stack([rates, rates, rates, sides, np.ones(len(rates))])
+    hysteresis = np.sign(rates) * (np.abs(rates) > _REST_C)
+    goals[guessed] = np.column_stack([rates, rates, rates, hysteresis, np.ones(len(rates))])
     kept[guessed] = 0
     return _follow(kept, (1 - kept) * goals)
 
@@ -97,8 +97,11 @@ def in_float(records: Records, log: Log, rated_mah: int) -> Records:
     sums = np.empty_like(records.loads)
     sums[:, Load.RATE], sums[:, Load.SIZE] = total(rate), total(np.abs(rate))
     sums[:, Load.BENT] = total(rate / (1 + np.abs(rate)))
-    sums[:, Load.FAST : Load.SIDE] = lag_sums
-    sums[:, Load.SIDE], sums[:, Load.GUESSED] = trapezoid(memories[:, 3]), trapezoid(memories[:, 4])
+    sums[:, Load.FAST : Load.HYSTERESIS] = lag_sums
+    sums[:, Load.HYSTERESIS], sums[:, Load.GUESSED] = (
+        trapezoid(memories[:, 3]),
+        trapezoid(memories[:, 4]),
+    )
 
     ways = (np.maximum(rate, 0), np.maximum(-rate, 0))
     voltage = _integral(time_ms, held_mv / 1000)

@@ -23,7 +23,7 @@ class Load(IntEnum):
     FAST = 2
     SLOW = 3
     SLOWEST = 4
-    SIDE = 5
+    HYSTERESIS = 5
     SIZE = 6
     GUESSED = 7
 
@@ -36,7 +36,7 @@ class Break(IntEnum):
     LOST = 4
 
 
-_EVIDENCE = np.dtype(
+_MEASUREMENT = np.dtype(
     [
         ("start_ms", "<u4"),
         ("end_ms", "<u4"),
@@ -54,9 +54,9 @@ _EVIDENCE = np.dtype(
 )
 _FINDINGS = np.dtype(
     [
-        ("first_place", "<i4"),
+        ("first_index", "<i4"),
         ("stride", "<i4"),
-        ("lost_place", "<i4"),
+        ("soc_reset", "<i4"),
         ("full_early", "<i4"),
         ("resistance_uohm", "<u4"),
         ("soc_cpct", "<u4"),
@@ -69,7 +69,7 @@ _FINDINGS = np.dtype(
         ("evidence_q8", "<u2"),
         ("misfit_q12", "<u2"),
         ("odd_shares_q12", "<u2", 2),  # of recent use, by its temperature and by its load
-        ("surprises", "u1"),
+        ("outliers", "u1"),
         ("blind_records", "u1"),
     ]
 )
@@ -102,7 +102,7 @@ class Records:
 
     @classmethod
     def of(cls, outcomes: Sequence[Outcome]) -> Self:
-        table = _stage_table(outcomes, Stage.PHASE, _EVIDENCE)
+        table = _stage_table(outcomes, Stage.PHASE, _MEASUREMENT)
         return cls(
             first_row=np.array([outcome.rows.start for outcome in outcomes], int),
             last_row=np.array([outcome.rows.stop - 1 for outcome in outcomes], int),

@@ -6,14 +6,14 @@ from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
+from pydantic import AliasChoices, Field
 
 from c_kernels.binding.layout import pack_struct
 from edge_models.base.errors import ModelError
 from edge_models.base.frozen import Frozen
 from edge_models.compiler import CompiledNetwork
 
-FINE_KNOTS, COARSE_KNOTS, DRIVES = 81, 11, 11
+FINE_KNOTS, COARSE_KNOTS, LOAD_TERMS = 81, 11, 11
 INPUTS, OUTPUTS, SHAPES = 12, 5, 2
 INPUT_STEPS = 127  # to each side of an input's centre
 
@@ -23,7 +23,7 @@ OFFSET_UNIT_C, RESISTANCE_UNIT_V, BIAS_UNIT_V = 1 / 1024, 1 / 16, 1 / 256
 
 
 class State(IntEnum):
-    CHARGE = 0
+    SOC = 0
     HEALTH = 1
     TREND = 2
     OFFSET = 3
@@ -50,8 +50,11 @@ class Settings(Frozen):
 
     curve: Fine = (0,) * FINE_KNOTS
     curve_by_age: Fine = (0,) * FINE_KNOTS
-    by_drive: tuple[Coarse, ...] = Field(
-        default=((0,) * COARSE_KNOTS,) * DRIVES, min_length=DRIVES, max_length=DRIVES
+    by_load: tuple[Coarse, ...] = Field(
+        default=((0,) * COARSE_KNOTS,) * LOAD_TERMS,
+        min_length=LOAD_TERMS,
+        max_length=LOAD_TERMS,
+        validation_alias=AliasChoices("by_load", "by_drive"),
     )
     by_rate_and_age: Coarse = (0,) * COARSE_KNOTS
     is_flat: bool = False

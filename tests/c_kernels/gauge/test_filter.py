@@ -7,7 +7,7 @@ from c_kernels._native import ffi, lib
 from c_kernels import Cell, Status
 from c_kernels.binding.values import MAX_RATED_MAH
 from edge_models.cells.samples import to_samples
-from edge_models.methods.gauge.float_filter import Belief
+from edge_models.methods.gauge.float_filter import FilterState
 from edge_models.methods.gauge.records import GAP_MS, findings_of
 from tests import bundles, gauges
 from tests.gauges import HOUR_S, IdealCell, holds, run, samples_of, width
@@ -99,7 +99,7 @@ def test_a_late_background_task_loses_no_charge(late_hours, with_gap):
 
 @pytest.mark.parametrize("moved", [-0.15, 0.1, 0.2])
 @pytest.mark.parametrize("seen_as", ["gap under load", "sleep", "nothing"])
-def test_a_lost_place_is_found_again_and_does_not_move_health(moved, seen_as):
+def test_a_lost_soc_is_found_again_and_does_not_move_health(moved, seen_as):
     cell, after = gauges.settled(), IdealCell(first_soc=0.2 + moved)
     first_hour = 12
     if seen_as == "gap under load":
@@ -108,7 +108,7 @@ def test_a_lost_place_is_found_again_and_does_not_move_health(moved, seen_as):
     elif seen_as == "sleep":
         first_hour = 15
     outcomes = run(after.samples(hours=1, first_hour=first_hour), cell)
-    assert findings_of(outcomes)["lost_place"].sum() == (seen_as != "gap under load")
+    assert findings_of(outcomes)["soc_reset"].sum() == (seen_as != "gap under load")
     soc = after.soc((first_hour + 1) * HOUR_S)
     assert outcomes[-1].details.has_soc
     assert outcomes[-1].details.soc_cpct / 1e4 == pytest.approx(soc, abs=0.005)
@@ -171,5 +171,5 @@ def test_another_estimator_has_no_details_and_ignores_a_sleep():
 def test_a_year_of_rest_leaves_covariances_that_variables_can_have():
     """Rest ties the states ever closer together, in steps that are easily lost."""
     resting = samples_of(np.arange(365 * gauges.DAY_S, step=600), 0, 3.7)
-    beliefs = Belief.found(findings_of(run(resting, Cell(bundles.bundle("gauge").model))))
-    assert np.linalg.eigvalsh(beliefs.covariances).min() > 0
+    states = FilterState.found(findings_of(run(resting, Cell(bundles.bundle("gauge").model))))
+    assert np.linalg.eigvalsh(states.covariances).min() > 0

@@ -16,10 +16,10 @@ from edge_models.cells.labelled import MIN_SCORED_SOH_PCT
 from edge_models.compiler.image import build_image
 from edge_models.logs.log import Floats, Integers, Log
 from edge_models.methods.estimator import Scores
-from edge_models.methods.gauge.float_filter import Belief
+from edge_models.methods.gauge.float_filter import FilterState
 from edge_models.methods.gauge.records import GAP_MS, Records, findings_of
 from edge_models.methods.gauge.settings import HEALTH_UNIT, Settings, State, sections
-from edge_models.methods.gauge.training.lessons import TaughtCell, in_pieces
+from edge_models.methods.gauge.training.dataset import CellDataset, in_pieces
 from edge_models.references.integer_reference import integer_reference
 from edge_models.references.networks import Files, compiled_networks
 
@@ -51,7 +51,7 @@ class Trial(NamedTuple):
 
 
 def _trial_logs(
-    cell: TaughtCell, random: np.random.Generator
+    cell: CellDataset, random: np.random.Generator
 ) -> Iterator[tuple[Log, Integers, bool]]:
     """Each with the rows of the cell's log that it keeps, and whether it hides full and empty."""
     log, passed = cell.log, cell.truth.passed
@@ -79,7 +79,7 @@ def _slowed(log: Log, health: Floats, passed: Floats) -> Log:
 
 
 def trials(
-    settings: Settings, files: Files, cell: TaughtCell, random: np.random.Generator
+    settings: Settings, files: Files, cell: CellDataset, random: np.random.Generator
 ) -> Iterator[Trial]:
     networks = compiled_networks(files)
     model = Model(build_image(sections(settings, networks), networks))
@@ -93,9 +93,9 @@ def trials(
         scored = records.charges.sum(axis=1).cumsum() > _SETTLING_PASSED
         scored &= (100 * health >= MIN_SCORED_SOH_PCT) & (records.voltage_v > 0)
         if scored.any():
-            belief = Belief.found(findings[scored])
-            errors = belief.means[:, State.HEALTH] * HEALTH_UNIT - health[scored]
-            deviations = belief.deviation(State.HEALTH) * HEALTH_UNIT
+            filter_state = FilterState.found(findings[scored])
+            errors = filter_state.means[:, State.HEALTH] * HEALTH_UNIT - health[scored]
+            deviations = filter_state.deviation(State.HEALTH) * HEALTH_UNIT
             error, deviation = np.sqrt(np.mean(np.square([errors, deviations]), axis=1))
             yield Trial(middle_only, error, deviation, findings["misfit_q12"][scored] / 2**12)
 

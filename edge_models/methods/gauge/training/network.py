@@ -59,14 +59,14 @@ def _chances(loads: Floats) -> Floats:
 
 class _Fit:
     def __init__(self, tables: Tables, units: int, random: np.random.Generator) -> None:
-        lessons = tables.lessons
+        dataset = tables.dataset
         self.tables, self.random = tables, random
-        self.raw = cell_model.raw_inputs(lessons.soc, lessons.loads, lessons.temperature_dc)
+        self.raw = cell_model.raw_inputs(dataset.soc, dataset.loads, dataset.temperature_dc)
         self.inputs = tf.constant((self.raw - _CENTRES) * _GAINS, tf.float32)
-        columns = (tables.remainder_v / _UNIT_V, lessons.loads[:, Load.RATE], tables.age)
+        columns = (tables.remainder_v / _UNIT_V, dataset.loads[:, Load.RATE], tables.age)
         self.columns = tf.constant(np.column_stack([*columns, tables.life.data[1::2]]), tf.float32)
         self.owners = tf.constant(
-            np.column_stack([tables.life.indices[::2], lessons.run]), tf.int32
+            np.column_stack([tables.life.indices[::2], dataset.run]), tf.int32
         )
 
         # One more output says how far to trust each record, which keeps steep ends from ruling.
@@ -75,7 +75,7 @@ class _Fit:
         self.biases = [_variable(np.zeros(m)) for _, m, _ in layers]
         self.shapes = _variable(random.normal(0, 0.3, (tables.life.shape[1], SHAPES)))
         self.resistances = _variable(tables.own_resistance_v[:, None] / _UNIT_V)
-        self.runs = _variable(np.zeros((lessons.run.max() + 1, 2)))
+        self.runs = _variable(np.zeros((dataset.run.max() + 1, 2)))
         self.variables = [*self.weights, *self.biases, self.shapes, self.resistances, self.runs]
         self.moments = [[tf.Variable(tf.zeros_like(v)) for _ in range(2)] for v in self.variables]
 
@@ -106,13 +106,13 @@ class _Fit:
     def loss(self, rows: Any, blur: Any) -> Any:
         misses, log_noise, of_run = self.misses(rows, blur)
         scores = misses * tf.exp(-log_noise)
-        surprise = log_noise + (_TAIL_WEIGHT + 1) / 2 * tf.math.log1p(scores**2 / _TAIL_WEIGHT)
+        nll = log_noise + (_TAIL_WEIGHT + 1) / 2 * tf.math.log1p(scores**2 / _TAIL_WEIGHT)
         # Likelihood alone would give up on the records that are hard to fit.
         effort = tf.stop_gradient(tf.minimum(tf.exp(log_noise), 1))
         lives = tf.reshape(self.shapes, (-1, LIFE_KNOTS, SHAPES))
         own = tf.reduce_mean(lives**2) + 2 * tf.reduce_mean((lives[:, 1:] - lives[:, :-1]) ** 2)
         return (
-            tf.reduce_sum(effort * surprise) / tf.reduce_sum(effort)
+            tf.reduce_sum(effort * nll) / tf.reduce_sum(effort)
             + _WEIGHT_DECAY * sum(tf.reduce_sum(weights**2) for weights in self.weights)
             + _OWN_DECAY * (own + tf.reduce_mean(self.resistances**2))
             + _RUN_DECAY * tf.reduce_mean(of_run**2)
@@ -132,7 +132,7 @@ class _Fit:
     def train(self, total: int) -> Iterator[int]:
         """Yields how many steps are done."""
         descend = tf.function(self.descend, jit_compile=True)
-        chances, shape = _chances(self.tables.lessons.loads), (_STEPS_PER_CALL, _BATCH)
+        chances, shape = _chances(self.tables.dataset.loads), (_STEPS_PER_CALL, _BATCH)
         blurs = tf.constant(self.random.normal(0, _BLUR, (*shape, INPUTS)), tf.float32)
         for done in range(0, total, _STEPS_PER_CALL):
             steps = np.minimum(done + np.arange(1, _STEPS_PER_CALL + 1), total)

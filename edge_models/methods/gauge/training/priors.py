@@ -41,14 +41,18 @@ _LOWEST_CREDIBLE, _CREDIBLE_ABOVE_SEEN = 0.45, 0.12
 def _pulse_drop_v(settings: Settings) -> tuple[float, float]:
     """By the tables, after 10 s of 1C at half charge and 25 degrees: usually, and by age."""
     loads = np.zeros((1, len(Load)))
-    loads[0, : Load.SIDE] = [1, 0.5, *-np.expm1(-10 / np.array([40, 300, 2000]))]
+    loads[0, : Load.HYSTERESIS] = [1, 0.5, *-np.expm1(-10 / np.array([40, 300, 2000]))]
     temperature_dc = np.array([np.clip(250, *settings.temperatures_dc)], float)
-    driven = cell_model.from_tables(settings, np.array([0.5]), loads, temperature_dc).driven
-    return float(driven[0]), float(np.interp(0.5, cell_model.COARSE_SOC, settings.by_rate_and_age))
+    overpotential = cell_model.from_tables(
+        settings, np.array([0.5]), loads, temperature_dc
+    ).overpotential
+    return float(overpotential[0]), float(
+        np.interp(0.5, cell_model.COARSE_SOC, settings.by_rate_and_age)
+    )
 
 
 def _resistance(tables: Tables, fitted: Fitted, stretch: float) -> tuple[float, Floats]:
-    labels_v = tables.lessons.resistance_v - fitted.own_resistance_v
+    labels_v = tables.dataset.resistance_v - fitted.own_resistance_v
     by_state = np.zeros(STATES)
     by_state[State.RESISTANCE] = RESISTANCE_UNIT_V
     if (known := np.isfinite(labels_v)).any():
@@ -66,7 +70,7 @@ def with_priors(tables: Tables, fitted: Fitted) -> Settings:
     spread_v = 1.5 * fitted.own_resistance_v.std()
     spread_v = np.clip(spread_v, _LEAST_RESISTANCE_SPREAD_V, _WIDEST_RESISTANCE_SPREAD_V)
     drift_v = np.hypot(0.035 * spread_v, 0.55 * fitted.resistance_jitter_v)
-    first_health = max(_LOWEST_FIRST_HEALTH, tables.lessons.health.min())
+    first_health = max(_LOWEST_FIRST_HEALTH, tables.dataset.health.min())
     # By state: charge, health, trend, offset, resistance, two shapes, bias.
     means = np.array([0, first_health, -8e-4, 0, 0, 0, 0, 0])
     deviations = np.array([0, 0.15, 1.2e-3, 7e-4, spread_v, 0.8, 0.8, 2.7e-3])

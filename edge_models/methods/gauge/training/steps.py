@@ -16,7 +16,7 @@ from edge_models.methods.estimator import Examples, Scores, TrainingCell
 from edge_models.methods.gauge.recipe import GaugeRecipe
 from edge_models.methods.gauge.settings import Settings
 from edge_models.methods.gauge.training.calibration import Trial, calibrated, trials
-from edge_models.methods.gauge.training.lessons import TaughtCell, pooled, require_range
+from edge_models.methods.gauge.training.dataset import CellDataset, pooled, require_range
 from edge_models.methods.gauge.training.network_job import NetworkJob
 from edge_models.methods.gauge.training.priors import with_priors
 from edge_models.methods.gauge.training.tables import Tables, fit_tables
@@ -31,10 +31,10 @@ class GaugeExamples(Examples):
     recipe: GaugeRecipe
     seed: int
     tables: Tables
-    folds: tuple[tuple[Tables, list[TaughtCell]], ...]  # each with the cells that it has not seen
+    folds: tuple[tuple[Tables, list[CellDataset]], ...]  # each with the cells that it has not seen
 
 
-def _described(cell: TaughtCell) -> TrainingCell:
+def _described(cell: CellDataset) -> TrainingCell:
     log = cell.log
     sha256 = LabelledCell(log, known_labels(log), log.rated_ah or 0).fingerprint()
     return TrainingCell(cell=log.cell, sha256=sha256, cycles=len(np.unique(log.cycle_count)))
@@ -44,7 +44,7 @@ def read(recipe: GaugeRecipe, logs: Iterable[Log], seed: int) -> GaugeExamples:
     require_tensorflow()
     random = np.random.default_rng(seed)
     # In order of name, so that the order of the files does not change the result.
-    cells = [TaughtCell.of(log, random) for log in sorted(logs, key=lambda log: log.cell)]
+    cells = [CellDataset.of(log, random) for log in sorted(logs, key=lambda log: log.cell)]
     if not cells:
         raise LogError("A gauge learns from at least one cell, and got none. Give a log.")
     require_range(cells)
@@ -53,11 +53,11 @@ def read(recipe: GaugeRecipe, logs: Iterable[Log], seed: int) -> GaugeExamples:
     temperatures = [cell.log.temperature_c for cell in cells]
     reads_temperature = all(t is not None and np.isfinite(t).mean() > 0.5 for t in temperatures)
 
-    def tables_of(taught: list[TaughtCell]) -> Tables:
-        return fit_tables(pooled(taught, random), rated_mah, reads_temperature)
+    def tables_of(trained: list[CellDataset]) -> Tables:
+        return fit_tables(pooled(trained, random), rated_mah, reads_temperature)
 
     tables, folds = tables_of(cells), []
-    worn = np.ptp(tables.lessons.health) >= _LEAST_CALIBRATION_SPAN
+    worn = np.ptp(tables.dataset.health) >= _LEAST_CALIBRATION_SPAN
     if worn and len(cells) >= _LEAST_CALIBRATION_CELLS:
         count = min(recipe.training.calibration_folds, len(cells))
         # Neighbours by name were often tested alike, so each fold takes a diagonal through them.

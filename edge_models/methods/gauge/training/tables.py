@@ -11,13 +11,13 @@ from edge_models.methods.gauge.cell_model import COARSE_SOC, FINE_SOC
 from edge_models.methods.gauge.records import Load
 from edge_models.methods.gauge.settings import (
     COARSE_KNOTS,
-    DRIVES,
     FINE_KNOTS,
     HEALTH_UNIT,
     INPUT_STEPS,
+    LOAD_TERMS,
     Settings,
 )
-from edge_models.methods.gauge.training.lessons import Lessons
+from edge_models.methods.gauge.training.dataset import Dataset
 
 LIFE_KNOTS = 4  # at which each cell has a resistance and a shape of its own
 
@@ -30,7 +30,7 @@ _FLAT_BETWEEN_SOC, _FLAT_RISE_V = (0.65, 0.85), 0.08
 
 class Tables(NamedTuple):
     settings: Settings
-    lessons: Lessons  # with the temperatures that the model reads
+    dataset: Dataset  # with the temperatures that the model reads
     age: Floats  # 0 throughout if the cells show no ageing
     life: sparse.csr_array  # each record's two knots in its cell's life
     own_resistance_v: Floats  # at each of those knots
@@ -56,11 +56,11 @@ def _between(values: Floats, knots: Floats) -> sparse.csr_array:
     return sparse.csr_array((shares, columns, starts), (len(values), len(knots)))
 
 
-def _life_knots(lessons: Lessons) -> sparse.csr_array:
-    knots = np.linspace(lessons.health.min() - 1e-6, lessons.health.max() + 1e-6, LIFE_KNOTS)
-    shares = _between(lessons.health, knots)
-    columns = shares.indices + np.repeat(lessons.cell, 2) * LIFE_KNOTS
-    shape = (len(lessons.cell), (lessons.cell.max() + 1) * LIFE_KNOTS)
+def _life_knots(dataset: Dataset) -> sparse.csr_array:
+    knots = np.linspace(dataset.health.min() - 1e-6, dataset.health.max() + 1e-6, LIFE_KNOTS)
+    shares = _between(dataset.health, knots)
+    columns = shares.indices + np.repeat(dataset.cell, 2) * LIFE_KNOTS
+    shape = (len(dataset.cell), (dataset.cell.max() + 1) * LIFE_KNOTS)
     return sparse.csr_array((shares.data, columns, shares.indptr), shape)
 
 
@@ -79,19 +79,19 @@ def _solve(terms: sparse.csr_array, voltage_v: Floats, penalty: Floats) -> Float
     return solution
 
 
-def _input_scaling(lessons: Lessons) -> dict[str, object]:
-    raw = cell_model.raw_inputs(lessons.soc, lessons.loads, lessons.temperature_dc)
+def _input_scaling(dataset: Dataset) -> dict[str, object]:
+    raw = cell_model.raw_inputs(dataset.soc, dataset.loads, dataset.temperature_dc)
     lowest, highest = np.percentile(raw, [0.05, 99.95], axis=0)
     centres = (lowest + highest) / 2
     gains = 2 * INPUT_STEPS / np.maximum(highest - lowest, _LEAST_INPUT_RANGE)
-    centres[0], gains[0] = 0.5, cell_model.PLACES_PER_FULL
+    centres[0], gains[0] = 0.5, cell_model.GRID_PER_FULL
     return {"input_centres": centres.tolist(), "input_gains": gains.tolist()}
 
 
-def _familiar_loads(lessons: Lessons) -> dict[str, float]:
+def _familiar_loads(dataset: Dataset) -> dict[str, float]:
     """Rests and steps at full and empty, which every test has, say nothing of those in between."""
-    middle = (lessons.soc > _MIDDLE_SOC[0]) & (lessons.soc < _MIDDLE_SOC[1])
-    loads = lessons.loads[middle] if middle.any() else lessons.loads
+    middle = (dataset.soc > _MIDDLE_SOC[0]) & (dataset.soc < _MIDDLE_SOC[1])
+    loads = dataset.loads[middle] if middle.any() else dataset.loads
     changes = np.abs(loads[:, Load.RATE] - loads[:, Load.FAST])
     return {
         "gentlest_rate": float(np.percentile(loads[:, Load.SIZE], 2)) / 2,
@@ -99,36 +99,36 @@ def _familiar_loads(lessons: Lessons) -> dict[str, float]:
     }
 
 
-def fit_tables(lessons: Lessons, rated_mah: int, reads_temperature: bool) -> Tables:
-    seen_dc = np.rint(np.percentile(lessons.temperature_dc, [1, 99])).astype(int)
+def fit_tables(dataset: Dataset, rated_mah: int, reads_temperature: bool) -> Tables:
+    seen_dc = np.rint(np.percentile(dataset.temperature_dc, [1, 99])).astype(int)
     seen_dc = seen_dc if reads_temperature else np.array([250, 250])
-    lessons = lessons._replace(temperature_dc=np.clip(lessons.temperature_dc, *seen_dc))
-    usual = float(lessons.health.mean())
-    ages = (lessons.health - usual) / HEALTH_UNIT
-    age = ages * (np.ptp(lessons.health) > _LEAST_AGEING)
-    rate, life = lessons.loads[:, Load.RATE], _life_knots(lessons)
+    dataset = dataset._replace(temperature_dc=np.clip(dataset.temperature_dc, *seen_dc))
+    usual = float(dataset.health.mean())
+    ages = (dataset.health - usual) / HEALTH_UNIT
+    age = ages * (np.ptp(dataset.health) > _LEAST_AGEING)
+    rate, life = dataset.loads[:, Load.RATE], _life_knots(dataset)
 
-    fine, coarse = _between(lessons.soc, FINE_SOC), _between(lessons.soc, COARSE_SOC)
-    drives = [*cell_model.drives(lessons.loads, lessons.temperature_dc).T, rate * age]
-    own_rate = rate * (lessons.cell.max() > 0)
-    scaled = [(fine, age), *((coarse, drive) for drive in drives), (life, own_rate)]
+    fine, coarse = _between(dataset.soc, FINE_SOC), _between(dataset.soc, COARSE_SOC)
+    load_terms = [*cell_model.load_terms(dataset.loads, dataset.temperature_dc).T, rate * age]
+    own_rate = rate * (dataset.cell.max() > 0)
+    scaled = [(fine, age), *((coarse, term) for term in load_terms), (life, own_rate)]
     terms = sparse.hstack([fine, *(sparse.diags_array(by) @ part for part, by in scaled)], "csr")
     # Where the logs say nothing, these carry the curve straight on and hold the rest level.
     penalty = linalg.block_diag(
         _penalty(FINE_KNOTS, 2, 0.09, 1e-7),
         _penalty(FINE_KNOTS, 1, 3, 1e-3),
-        *[_penalty(COARSE_KNOTS, 1, 3, 0.3)] * len(drives),
+        *[_penalty(COARSE_KNOTS, 1, 3, 0.3)] * len(load_terms),
         10 * np.eye(life.shape[1]),
     )
-    solution = _solve(terms, lessons.voltage_v, penalty)
-    ends = np.cumsum([FINE_KNOTS, FINE_KNOTS, DRIVES * COARSE_KNOTS, COARSE_KNOTS])
-    curve, by_age, by_drive, by_rate_and_age, own_v = np.split(solution, ends)
+    solution = _solve(terms, dataset.voltage_v, penalty)
+    ends = np.cumsum([FINE_KNOTS, FINE_KNOTS, LOAD_TERMS * COARSE_KNOTS, COARSE_KNOTS])
+    curve, by_age, by_load, by_rate_and_age, own_v = np.split(solution, ends)
     settings = Settings.model_validate(
         {
             "rated_mah": rated_mah,
             "curve": curve.tolist(),
             "curve_by_age": by_age.tolist(),
-            "by_drive": by_drive.reshape(DRIVES, -1).tolist(),
+            "by_load": by_load.reshape(LOAD_TERMS, -1).tolist(),
             "by_rate_and_age": by_rate_and_age.tolist(),
             "is_flat": bool(np.ptp(np.interp(_FLAT_BETWEEN_SOC, FINE_SOC, curve)) < _FLAT_RISE_V),
             "usual_health": usual / HEALTH_UNIT,
@@ -136,9 +136,9 @@ def fit_tables(lessons: Lessons, rated_mah: int, reads_temperature: bool) -> Tab
             "rates": np.percentile(rate, [0.5, 99.5]).tolist(),
             "temperatures_dc": seen_dc.tolist(),
             "reads_temperature": reads_temperature,
-            **_familiar_loads(lessons),
-            **_input_scaling(lessons),
+            **_familiar_loads(dataset),
+            **_input_scaling(dataset),
         }
     )
-    remainder_v = lessons.voltage_v - terms @ solution + own_rate * (life @ own_v)
-    return Tables(settings, lessons, age, life, own_v, remainder_v)
+    remainder_v = dataset.voltage_v - terms @ solution + own_rate * (life @ own_v)
+    return Tables(settings, dataset, age, life, own_v, remainder_v)

@@ -9,7 +9,7 @@ import edgesoh
 from edge_models.base.errors import LogError
 from edge_models.cells.rows import select_cycles, select_rows
 from edge_models.logs.log import Checkups, Log
-from edge_models.methods.gauge.training.lessons import TaughtCell
+from edge_models.methods.gauge.training.dataset import CellDataset
 from tests import bundles
 
 RATED_AH, CAPACITY_AH = 2.0, 1.8
@@ -40,7 +40,7 @@ def checkups(*capacities_ah, until_s=0):
 
 
 def truth(log):
-    return TaughtCell.of(log, np.random.default_rng(0)).truth
+    return CellDataset.of(log, np.random.default_rng(0)).truth
 
 
 def test_complete_discharges_give_health_and_full_charges_the_state_of_charge():

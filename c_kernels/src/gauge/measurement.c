@@ -1,21 +1,21 @@
 /* What voltage the filter expects of a record.
  *
- * The voltage curve is flat in places and steep in others, so its slope at the expected charge can
- * mislead. Instead the model is read at several places, each is weighed by how well it explains the
- * voltage, and a line is drawn through them. If the charge is hardly known, a search over the
- * tables alone first finds where to read. */
+ * The voltage curve is flat in parts and steep in others, so its slope at the expected charge can
+ * mislead. Instead the model is read at several grid points, each is weighed by how well it
+ * explains the voltage, and a line is drawn through them. If the charge is hardly known, a search
+ * over the tables alone first finds where to read. */
 #include "base/fixed_point.h"
 #include "gauge/filter.h"
 #include "gauge/fixed_math.h"
 
-#define PLACES_PER_STATE 48
+#define GRID_PER_STATE 48
 #define SEARCH_ABOVE SOH_Q24(4 * 0.03)
 #define NARROWEST_SPREAD SOH_Q24(4 * 0.006)
 #define TABLES_NOISE_Q48 ((int64_t)SOH_Q24(0.01) * SOH_Q24(0.01))
-#define SEARCH_MARGIN 12 /* places at each end of the tables that a search leaves out */
+#define SEARCH_MARGIN 12 /* grid points at each end of the tables that a search leaves out */
 #define WIDEST_STRIDE 32
 #define TAIL_WEIGHT                                                                                \
-    7 /* the degrees of freedom of a Student's t, so that no miss rules a place out */
+    7 /* the degrees of freedom of a Student's t, so that no miss rules a grid point out */
 
 #define RESISTANCE_BITS 4u
 #define BIAS_V SOH_Q24(1.0 / 256)
@@ -25,7 +25,7 @@
 #define ODD_TEMPERATURE_V SOH_Q24(0.0003)
 
 /* The noise is set high because daily use repeats the model's errors. In the hour after a lost
- * place, records are few and none repeats, so they are given a third of it. */
+ * SOC, records are few and none repeats, so they are given a third of it. */
 #define FRESHLY_FOUND_Q16 256
 #define FRESH_NOISE SOH_Q24(1.0 / 3)
 
@@ -37,17 +37,17 @@
 #define UNSURE_HEALTH_V SOH_Q24(0.25 / 8)
 
 /* On a flat curve, as LFP's, nothing warns of full until the voltage turns up at the knee. */
-#define KNEE_PLACE 184
+#define KNEE_INDEX 184
 #define PAST_THE_KNEE SOH_Q24(4 * 0.99)
 
 typedef struct {
     const soh_kalman_t *kalman;
-    const soh_evidence_t *evidence;
+    const soh_measurement_t *measurement;
     soh_filter_work_t *work;
     int32_t charge_q24; /* expected in the middle of the record */
     int32_t spread_q24; /* its deviation */
     int64_t noise_q48;
-} forecaster_t;
+} predictor_t;
 
 /* Never more than 2^58, so that a few can be added. */
 static int64_t square_q48(int32_t value_q24) {
@@ -59,21 +59,22 @@ static int32_t beyond(int32_t value, const int32_t *range) {
     return soh_saturate((int64_t)value - soh_limit(value, range[0], range[1]));
 }
 
-static int32_t trust_in(const soh_evidence_t *evidence) {
-    const bool fresh = evidence->record.loads_q16[SOH_LOAD_GUESSED] > FRESHLY_FOUND_Q16;
+static int32_t trust_in(const soh_measurement_t *measurement) {
+    const bool fresh = measurement->record.loads_q16[SOH_LOAD_GUESSED] > FRESHLY_FOUND_Q16;
     return fresh ? FRESH_NOISE : SOH_ONE_Q24;
 }
 
-static int64_t noise_of(const soh_gauge_settings_t *settings, const soh_evidence_t *evidence) {
-    const int32_t *loads_q16 = evidence->record.loads_q16;
+static int64_t noise_of(const soh_gauge_settings_t *settings,
+                        const soh_measurement_t *measurement) {
+    const int32_t *loads_q16 = measurement->record.loads_q16;
     const int32_t size = soh_saturate((int64_t)loads_q16[SOH_LOAD_SIZE] * 256);
     const int32_t odd_rate =
         beyond(soh_saturate((int64_t)loads_q16[SOH_LOAD_RATE] * 256), settings->rates);
     const int32_t odd_dc =
-        soh_limit(beyond(evidence->temperature_dc, settings->temperatures_dc), -2000, 2000);
+        soh_limit(beyond(measurement->temperature_dc, settings->temperatures_dc), -2000, 2000);
     const int32_t share =
-        soh_limit(soh_filter_share_q24(&evidence->record), SOH_Q24(0.5), SOH_ONE_Q24);
-    const int32_t trust = trust_in(evidence);
+        soh_limit(soh_filter_share_q24(&measurement->record), SOH_Q24(0.5), SOH_ONE_Q24);
+    const int32_t trust = trust_in(measurement);
     const int32_t own = soh_quotient((int64_t)settings->noise_v * 4096, soh_root(share));
     const int32_t by_rate = soh_times(settings->noise_by_rate_v, size);
     return 256 + square_q48(soh_times(own, trust)) + square_q48(soh_times(by_rate, trust)) +
@@ -82,9 +83,9 @@ static int64_t noise_of(const soh_gauge_settings_t *settings, const soh_evidence
 }
 
 /* Fills in every slope but that of charge, and returns the voltage with every state in it. */
-static int32_t read_point(const forecaster_t *from, const soh_point_t *point, int32_t *slopes_q24) {
+static int32_t read_point(const predictor_t *from, const soh_point_t *point, int32_t *slopes_q24) {
     const soh_conditions_t *conditions = &from->work->conditions;
-    slopes_q24[SOH_STATE_CHARGE] = 0;
+    slopes_q24[SOH_STATE_SOC] = 0;
     slopes_q24[SOH_STATE_HEALTH] = point->by_health_q24;
     slopes_q24[SOH_STATE_TREND] = 0;
     slopes_q24[SOH_STATE_OFFSET] = 0;
@@ -100,8 +101,8 @@ static int32_t read_point(const forecaster_t *from, const soh_point_t *point, in
     return soh_saturate(voltage_q24);
 }
 
-static int32_t charge_at(int32_t place) {
-    return place * (SOH_ONE_Q24 / PLACES_PER_STATE);
+static int32_t soc_at(int32_t grid_index) {
+    return grid_index * (SOH_ONE_Q24 / GRID_PER_STATE);
 }
 
 static void normalize(int32_t *weights_q24, uint32_t count) {
@@ -116,7 +117,7 @@ static void normalize(int32_t *weights_q24, uint32_t count) {
 }
 
 /* The chance of each point, from where the charge was expected and from the voltage. */
-static void weigh(const forecaster_t *from, uint32_t count, int64_t noise_q48) {
+static void weigh(const predictor_t *from, uint32_t count, int64_t noise_q48) {
     soh_filter_work_t *work = from->work;
     const int32_t spread = soh_limit(from->spread_q24, NARROWEST_SPREAD, INT32_MAX);
     const int32_t per_spread = soh_quotient((int64_t)SOH_ONE_Q24 * SOH_ONE_Q24, spread);
@@ -128,12 +129,12 @@ static void weigh(const forecaster_t *from, uint32_t count, int64_t noise_q48) {
         const int32_t expected = read_point(from, &work->points[i], slopes);
         const int64_t unsure_q48 = soh_kalman_project(from->kalman, slopes, covariances_q28);
         const int32_t distance =
-            soh_times(charge_at(work->points[i].place) - from->charge_q24, per_spread);
-        /* Were the charge here, the states that are tied to it would differ too. */
-        const int32_t tied = soh_product(covariances_q28[SOH_STATE_CHARGE], per_spread, 28u);
-        const int32_t miss = soh_saturate(((int64_t)from->evidence->voltage_q24 - expected) -
-                                          soh_times(tied, distance));
-        const int64_t left_q48 = unsure_q48 - square_q48(tied);
+            soh_times(soc_at(work->points[i].grid_index) - from->charge_q24, per_spread);
+        /* Were the charge here, the states that are correlated with it would differ too. */
+        const int32_t cross = soh_product(covariances_q28[SOH_STATE_SOC], per_spread, 28u);
+        const int32_t miss = soh_saturate(((int64_t)from->measurement->voltage_q24 - expected) -
+                                          soh_times(cross, distance));
+        const int64_t left_q48 = unsure_q48 - square_q48(cross);
         const int32_t deviation = soh_root(noise_q48 + ((left_q48 > 0) ? left_q48 : 0));
         const int64_t score_q12 =
             soh_limit(soh_quotient((int64_t)miss * 4096, deviation), -4096000, 4096000);
@@ -160,8 +161,8 @@ static int32_t mean_number(const int32_t *weights_q24, uint32_t count) {
     return mean;
 }
 
-static int32_t place_of(int32_t charge_q24) {
-    return soh_product(charge_q24, PLACES_PER_STATE, 24u);
+static int32_t grid_index_of(int32_t charge_q24) {
+    return soh_product(charge_q24, GRID_PER_STATE, 24u);
 }
 
 static void read_tables(soh_filter_work_t *work, int32_t first, int32_t stride, uint32_t count) {
@@ -171,13 +172,13 @@ static void read_tables(soh_filter_work_t *work, int32_t first, int32_t stride, 
 }
 
 /* Gives the likeliest charge, and its deviation. */
-static void search(const forecaster_t *from, int32_t *charge_q24, int32_t *spread_q24) {
-    const int32_t lowest = SOH_FIRST_PLACE + SEARCH_MARGIN;
-    const int32_t highest = SOH_LAST_PLACE - SEARCH_MARGIN;
+static void search(const predictor_t *from, int32_t *charge_q24, int32_t *spread_q24) {
+    const int32_t lowest = SOH_GRID_FIRST + SEARCH_MARGIN;
+    const int32_t highest = SOH_GRID_LAST - SEARCH_MARGIN;
     const int32_t first =
-        soh_limit(place_of(from->charge_q24 - (3 * from->spread_q24)), lowest, highest);
+        soh_limit(grid_index_of(from->charge_q24 - (3 * from->spread_q24)), lowest, highest);
     const int32_t last =
-        soh_limit(place_of(from->charge_q24 + (3 * from->spread_q24)), lowest, highest);
+        soh_limit(grid_index_of(from->charge_q24 + (3 * from->spread_q24)), lowest, highest);
     const int32_t stride = 1 + ((last - first) / (int32_t)SOH_SEARCH_POINTS);
     const int32_t strides = (last - first) / stride;
     const uint32_t count = (uint32_t)strides + 1u;
@@ -192,8 +193,8 @@ static void search(const forecaster_t *from, int32_t *charge_q24, int32_t *sprea
         const int32_t off = ((int32_t)i * SOH_ONE_Q24) - mean;
         variance_q48 += (int64_t)soh_times(off, weights[i]) * off;
     }
-    *charge_q24 = charge_at(first) + soh_times(charge_at(stride), mean);
-    *spread_q24 = soh_times(charge_at(stride), soh_root(variance_q48));
+    *charge_q24 = soc_at(first) + soh_times(soc_at(stride), mean);
+    *spread_q24 = soh_times(soc_at(stride), soh_root(variance_q48));
 }
 
 /* A line needs more than one point, so the neighbours of the likeliest keep some weight. */
@@ -206,7 +207,7 @@ static void keep_neighbours(int32_t *weights_q24) {
     normalize(weights_q24, SOH_MAX_NETWORK_POINTS);
 }
 
-static void draw_line(const forecaster_t *from, soh_forecast_t *forecast) {
+static void draw_line(const predictor_t *from, soh_innovation_t *innovation) {
     const int32_t *weights = from->work->weights_q24;
     const int32_t mean = mean_number(weights, SOH_MAX_NETWORK_POINTS);
     int32_t misses[SOH_MAX_NETWORK_POINTS];
@@ -216,7 +217,7 @@ static void draw_line(const forecaster_t *from, soh_forecast_t *forecast) {
         int32_t own_slopes[SOH_STATES];
         const int32_t expected = read_point(from, &from->work->points[i], own_slopes);
         misses[i] =
-            soh_limit((int64_t)from->evidence->voltage_q24 - expected, SOH_Q24(-8), SOH_Q24(8));
+            soh_limit((int64_t)from->measurement->voltage_q24 - expected, SOH_Q24(-8), SOH_Q24(8));
         mean_miss += soh_times(misses[i], weights[i]);
         for (uint32_t state = 0u; state < SOH_STATES; state++) {
             slopes[state] = soh_plus(slopes[state], soh_times(own_slopes[state], weights[i]));
@@ -237,49 +238,50 @@ static void draw_line(const forecaster_t *from, soh_forecast_t *forecast) {
             (mean_miss - misses[i]) - soh_times(((int32_t)i * SOH_ONE_Q24) - mean, per_point);
         curved_q48 += (int64_t)soh_times(off, weights[i]) * off;
     }
-    const int32_t stride_q24 = charge_at(forecast->stride);
-    const int32_t middle = charge_at(forecast->first_place) + soh_times(stride_q24, mean);
-    slopes[SOH_STATE_CHARGE] = soh_limit(soh_quotient((int64_t)per_point * SOH_ONE_Q24, stride_q24),
-                                         SOH_Q24(-4), SOH_Q24(4));
-    forecast->miss_q24 = mean_miss - soh_times(slopes[SOH_STATE_CHARGE], from->charge_q24 - middle);
+    const int32_t stride_q24 = soc_at(innovation->stride);
+    const int32_t middle = soc_at(innovation->first_index) + soh_times(stride_q24, mean);
+    slopes[SOH_STATE_SOC] = soh_limit(soh_quotient((int64_t)per_point * SOH_ONE_Q24, stride_q24),
+                                      SOH_Q24(-4), SOH_Q24(4));
+    innovation->value_q24 = mean_miss - soh_times(slopes[SOH_STATE_SOC], from->charge_q24 - middle);
     const int32_t unsure = soh_times(soh_kalman_deviation_q24(from->kalman, SOH_STATE_HEALTH),
-                                     soh_times(UNSURE_HEALTH_V, trust_in(from->evidence)));
-    forecast->deviation_q24 =
-        soh_root(soh_kalman_project(from->kalman, slopes, forecast->covariances_q28) +
+                                     soh_times(UNSURE_HEALTH_V, trust_in(from->measurement)));
+    innovation->deviation_q24 =
+        soh_root(soh_kalman_project(from->kalman, slopes, innovation->covariances_q28) +
                  from->noise_q48 + (curved_q48 / 2) + square_q48(unsure) +
-                 square_q48(soh_times(slopes[SOH_STATE_CHARGE], CURVE_SHIFT)));
+                 square_q48(soh_times(slopes[SOH_STATE_SOC], CURVE_SHIFT)));
 }
 
-static int32_t short_of_full(const forecaster_t *from) {
+static int32_t short_of_full(const predictor_t *from) {
     int32_t lacking = 0;
     if (from->work->conditions.settings->is_flat != 0) {
         soh_point_t knee;
         int32_t slopes[SOH_STATES];
-        soh_point_from_tables(&from->work->conditions, KNEE_PLACE, &knee);
-        if (from->evidence->voltage_q24 > read_point(from, &knee, slopes)) {
+        soh_point_from_tables(&from->work->conditions, KNEE_INDEX, &knee);
+        if (from->measurement->voltage_q24 > read_point(from, &knee, slopes)) {
             lacking = soh_limit((int64_t)PAST_THE_KNEE - from->charge_q24, 0, PAST_THE_KNEE);
         }
     }
     return lacking;
 }
 
-void soh_filter_forecast(const soh_kalman_t *kalman, const soh_model_t *model,
-                         const soh_evidence_t *evidence, uint8_t *scratch, soh_filter_work_t *work,
-                         soh_forecast_t *forecast, const soh_observer_t *observer) {
+void soh_filter_predict_voltage(const soh_kalman_t *kalman, const soh_model_t *model,
+                                const soh_measurement_t *measurement, uint8_t *scratch,
+                                soh_filter_work_t *work, soh_innovation_t *innovation,
+                                const soh_observer_t *observer) {
     const soh_gauge_settings_t *settings = soh_gauge_settings(model);
     const int32_t health = kalman->means_q24[SOH_STATE_HEALTH];
-    const int32_t middle_q16 = soh_limit(evidence->record.middle_q16, -SOH_ONE_Q16, SOH_ONE_Q16);
-    const forecaster_t from = {.kalman = kalman,
-                               .evidence = evidence,
-                               .work = work,
-                               .charge_q24 =
-                                   kalman->means_q24[SOH_STATE_CHARGE] +
-                                   soh_quotient((int64_t)middle_q16 * 8192 * SOH_ONE_Q24, health),
-                               .spread_q24 = soh_kalman_deviation_q24(kalman, SOH_STATE_CHARGE),
-                               .noise_q48 = noise_of(settings, evidence)};
-    const int32_t seen_dc = soh_limit(evidence->temperature_dc, settings->temperatures_dc[0],
+    const int32_t middle_q16 = soh_limit(measurement->record.middle_q16, -SOH_ONE_Q16, SOH_ONE_Q16);
+    const predictor_t from = {.kalman = kalman,
+                              .measurement = measurement,
+                              .work = work,
+                              .charge_q24 =
+                                  kalman->means_q24[SOH_STATE_SOC] +
+                                  soh_quotient((int64_t)middle_q16 * 8192 * SOH_ONE_Q24, health),
+                              .spread_q24 = soh_kalman_deviation_q24(kalman, SOH_STATE_SOC),
+                              .noise_q48 = noise_of(settings, measurement)};
+    const int32_t seen_dc = soh_limit(measurement->temperature_dc, settings->temperatures_dc[0],
                                       settings->temperatures_dc[1]);
-    soh_conditions_set(&work->conditions, settings, &evidence->record, seen_dc, health);
+    soh_conditions_set(&work->conditions, settings, &measurement->record, seen_dc, health);
 
     int32_t charge = from.charge_q24;
     int32_t spread = from.spread_q24;
@@ -287,16 +289,16 @@ void soh_filter_forecast(const soh_kalman_t *kalman, const soh_model_t *model,
         search(&from, &charge, &spread);
     }
     /* Two strides to each side cover two and a half deviations. */
-    const int32_t stride = soh_limit(place_of(spread + (spread / 4)), 1, WIDEST_STRIDE);
-    forecast->stride = stride;
-    forecast->first_place =
-        soh_limit(place_of(charge) - (2 * stride), SOH_FIRST_PLACE, SOH_LAST_PLACE - (4 * stride));
-    read_tables(work, forecast->first_place, stride, SOH_MAX_NETWORK_POINTS);
+    const int32_t stride = soh_limit(grid_index_of(spread + (spread / 4)), 1, WIDEST_STRIDE);
+    innovation->stride = stride;
+    innovation->first_index = soh_limit(grid_index_of(charge) - (2 * stride), SOH_GRID_FIRST,
+                                        SOH_GRID_LAST - (4 * stride));
+    read_tables(work, innovation->first_index, stride, SOH_MAX_NETWORK_POINTS);
     if (model->head.program != NULL) {
         soh_points_add_network(&work->conditions, &model->head, scratch, work->points, observer);
     }
     weigh(&from, SOH_MAX_NETWORK_POINTS, from.noise_q48);
     keep_neighbours(work->weights_q24);
-    draw_line(&from, forecast);
-    forecast->short_of_full_q24 = short_of_full(&from);
+    draw_line(&from, innovation);
+    innovation->short_of_full_q24 = short_of_full(&from);
 }

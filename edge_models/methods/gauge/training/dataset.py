@@ -20,7 +20,7 @@ from edge_models.methods.gauge.training.truth import Truth, truth_of
 from edge_models.references.integer_reference import integer_reference
 
 _LOWEST_HEALTH = 0.55  # a little below what is scored
-_TAUGHT_SOC = (-0.1, 1.1)
+_TRAINED_SOC = (-0.1, 1.1)
 _MOST_RECORDS = 60_000
 _BROKEN_SHARE = 0.6
 _BROKEN_KEPT, _BROKEN_DROPPED = (0.15, 0.5), (0, 0.5)
@@ -30,7 +30,7 @@ _LEAST_RECORDS = 50
 _LEAST_SOC_SPAN = 0.4
 
 
-class Lessons(NamedTuple):
+class Dataset(NamedTuple):
     """A row for each record."""
 
     loads: Floats
@@ -42,8 +42,8 @@ class Lessons(NamedTuple):
     cell: Integers
     run: Integers  # about two cycles of one cell, whose contacts and sensors stay the same
 
-    def take(self, rows: Integers) -> "Lessons":
-        return Lessons._make(column[rows] for column in self)
+    def take(self, rows: Integers) -> "Dataset":
+        return Dataset._make(column[rows] for column in self)
 
 
 def _records_of(log: Log) -> Records:
@@ -68,23 +68,23 @@ def in_pieces(
     return dataclasses.replace(broken, time_s=time_s), rows
 
 
-def _lessons(records: Records, truth: Truth, rows: Integers) -> Lessons:
+def _dataset(records: Records, truth: Truth, rows: Integers) -> Dataset:
     at = rows[records.last_row]
     health = truth.health[at]
     soc = truth.soc[at] + records.middle / health
     usable = (records.voltage_v > 0) & (health > _LOWEST_HEALTH)
-    usable &= (soc > _TAUGHT_SOC[0]) & (soc < _TAUGHT_SOC[1])
+    usable &= (soc > _TRAINED_SOC[0]) & (soc < _TRAINED_SOC[1])
     known = (truth.resistance_v[at], 0 * at, (truth.passed[at] / _RUN_PASSED).astype(int))
-    lessons = Lessons(records.loads, records.temperature_dc, records.voltage_v, soc, health, *known)
-    return lessons.take(np.flatnonzero(usable))
+    dataset = Dataset(records.loads, records.temperature_dc, records.voltage_v, soc, health, *known)
+    return dataset.take(np.flatnonzero(usable))
 
 
 @dataclass(frozen=True, eq=False)
-class TaughtCell:
+class CellDataset:
     log: Log
     truth: Truth
-    whole: Lessons
-    broken: Lessons  # from the log in pieces, which teaches the model what a lost past looks like
+    whole: Dataset
+    broken: Dataset  # from the log in pieces, which teaches the model what a lost past looks like
 
     @classmethod
     def of(cls, log: Log, random: np.random.Generator) -> Self:
@@ -101,13 +101,13 @@ class TaughtCell:
                 f"{GAP_MS // 60_000} minutes apart. Log more often, or for a pack give --series."
             )
         truth = truth_of(log, records, rated_ah)
-        whole = _lessons(records, truth, np.arange(len(log.time_s)))
+        whole = _dataset(records, truth, np.arange(len(log.time_s)))
         pieces, rows = in_pieces(log, truth.passed, _BROKEN_KEPT, _BROKEN_DROPPED, random)
-        broken = _lessons(_records_of(pieces), truth, rows) if len(rows) else whole
+        broken = _dataset(_records_of(pieces), truth, rows) if len(rows) else whole
         return cls(log, truth, whole, broken)
 
 
-def require_range(cells: Sequence[TaughtCell]) -> None:
+def require_range(cells: Sequence[CellDataset]) -> None:
     soc = np.concatenate([cell.whole.soc for cell in cells])
     span = float(np.ptp(np.percentile(soc, [1, 99]))) if len(soc) else 0
     if len(soc) < _LEAST_RECORDS or span < _LEAST_SOC_SPAN:
@@ -118,13 +118,13 @@ def require_range(cells: Sequence[TaughtCell]) -> None:
         )
 
 
-def pooled(cells: Sequence[TaughtCell], random: np.random.Generator) -> Lessons:
+def pooled(cells: Sequence[CellDataset], random: np.random.Generator) -> Dataset:
     """A sample in which no cell weighs more than another for having lived longer."""
     parts = []
     for number, cell in enumerate(cells):
         quota = min(len(cell.whole.soc), _MOST_RECORDS // len(cells))
-        for lessons, count in ((cell.whole, quota), (cell.broken, int(quota * _BROKEN_SHARE))):
-            part = lessons.take(random.permutation(len(lessons.soc))[:count])
+        for dataset, count in ((cell.whole, quota), (cell.broken, int(quota * _BROKEN_SHARE))):
+            part = dataset.take(random.permutation(len(dataset.soc))[:count])
             parts.append(part._replace(cell=part.cell + number, run=part.run * len(cells) + number))
-    joined = Lessons._make(map(np.concatenate, zip(*parts, strict=True)))
+    joined = Dataset._make(map(np.concatenate, zip(*parts, strict=True)))
     return joined._replace(run=np.unique(joined.run, return_inverse=True)[1])
