@@ -40,7 +40,8 @@ typedef enum {
     SOH_ERROR_WRONG_KIND = 6,  /* the image lacks the part that this call runs */
     SOH_ERROR_NOT_READY = 7,   /* there is no estimate to give */
     SOH_ERROR_OTHER_MODEL = 8, /* a saved state that belongs to another image */
-    SOH_ERROR_RATING = 9       /* a rated capacity outside the limits below */
+    SOH_ERROR_RATING = 9,      /* a rated capacity outside the limits below */
+    SOH_ERROR_VOLTAGES = 10    /* an empty and a full voltage that no cell has */
 } soh_result_t;
 
 /* ---- Samples ---- */
@@ -311,6 +312,58 @@ typedef struct {
 /* From each cell's last estimate. For the background task. */
 SOH_MUST_CHECK soh_result_t soh_pack_summarize(const soh_cell_t *cells, size_t cell_count,
                                                soh_pack_summary_t *summary);
+
+/* ---- The fuel gauge's reading ---- */
+
+#define SOH_NO_TIME (0xFFFFFFFFu)
+
+/* What a gauge says of this moment. The cut-off is where the voltage first falls to the empty
+ * voltage, at the recent load with its peaks, and at this temperature. */
+typedef struct {
+    uint32_t usable_mah; /* what will come out before the cut-off */
+    uint32_t usable_mwh;
+    uint32_t full_mah;   /* what usable_mah would be after a full charge */
+    uint32_t to_empty_s; /* at the recent load; SOH_NO_TIME unless discharging */
+    uint32_t to_full_s;  /* with a charger's taper; SOH_NO_TIME unless charging */
+    /* What the cell can bear for 10 s between the empty and the full voltage. Both are sizes.
+     * They are estimates, know nothing of heat or plating, and are no safety limits. */
+    uint32_t discharge_limit_ma;
+    uint32_t charge_limit_ma;
+    uint16_t soc_cpct; /* the charge in the cell over today's capacity, and its 90 % interval */
+    uint16_t soc_low_cpct;
+    uint16_t soc_high_cpct;
+    uint16_t shown_cpct; /* for a display: 0 at the cut-off, and never rising in a discharge */
+} soh_reading_t;
+
+/* Cheap, changes nothing, and is for either task. It adds the charge counted since the latest
+ * soh_cell_estimate to what that found. Before the first estimate it goes by the voltage.
+ *
+ * SOH_ERROR_NOT_READY until a sample has brought a voltage and a current. SOH_ERROR_WRONG_KIND if
+ * the model is no gauge, or SOH_WITH_READING is 0. An error leaves zeros, and SOH_NO_TIME. */
+SOH_MUST_CHECK soh_result_t soh_cell_read(const soh_cell_t *cell, soh_reading_t *reading);
+
+/* The product's own cut-off and charging voltage. 0 takes the model's. Call it after soh_cell_init
+ * and before soh_cell_restore; a later call, by the background task, takes full effect at the next
+ * estimate. In a pack, one cell's call serves all. SOH_ERROR_VOLTAGES, and no change, unless both
+ * lie within 1,000 to 5,500 mV and at least 100 mV apart. */
+SOH_MUST_CHECK soh_result_t soh_cell_set_voltages(soh_cell_t *cell, uint16_t empty_mv,
+                                                  uint16_t full_mv);
+
+typedef struct {
+    /* Charge, times and limits are set by the cell that ends first, and energy is all cells'. The
+     * state of charge and its interval are the emptiest cell's. */
+    soh_reading_t reading;
+    size_t emptiest_cell; /* which ends a discharge; an index into cells */
+    size_t fullest_cell;  /* which ends a charge */
+} soh_pack_reading_t;
+
+/* As soh_cell_read, and it costs about as much for each cell. It fails if any cell's does. */
+SOH_MUST_CHECK soh_result_t soh_pack_read(const soh_pack_t *pack, soh_pack_reading_t *reading);
+
+/* Writes, for each cell, the charge to bleed so that it matches the lowest state of charge. It is 0
+ * where the two cells' intervals overlap. Report what you bleed in balancing_ma, and ask again as
+ * it goes on. The tasks and errors are those of soh_pack_read, and an error leaves zeros. */
+SOH_MUST_CHECK soh_result_t soh_pack_balance(const soh_pack_t *pack, uint32_t *bleed_mah);
 
 #ifdef __cplusplus
 }

@@ -29,4 +29,7 @@
 #define SOH_WITH_CYCLE 1
 #define SOH_WITH_GAUGE 1
 
+/* The gauge's reading of charge, energy, time and limits. Every image opens without it. */
+#define SOH_WITH_READING 1
+
 #endif

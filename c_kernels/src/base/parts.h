@@ -12,6 +12,7 @@
 #define SOH_PART_FIRST_FRONT_END 12u
 #define SOH_PART_IMAGE_VERSION_1 15u
 #define SOH_PART_FIRST_ESTIMATOR 16u
+#define SOH_PART_READING 18u
 
 #define SOH_IF_LINKED(with, address) (((with) != 0) ? (address) : NULL)
 

@@ -4,6 +4,7 @@
 #include "base/crc32.h"
 #include "base/fixed_point.h"
 #include "base/observer.h"
+#include "base/parts.h"
 #include "gauge/fixed_math.h"
 #include "gauge/gauge_memory.h"
 #include "runtime/target.h"
@@ -34,7 +35,7 @@ static void *work_in(const soh_model_t *model, uint8_t *scratch) {
 
 static soh_result_t gauge_open(soh_model_t *model, uint32_t settings_bytes,
                                soh_sections_t *sections) {
-    (void)sections;
+    sections->parts |= (SOH_WITH_READING != 0) ? soh_part_bit(SOH_PART_READING) : 0u;
     const soh_gauge_settings_t *settings = soh_gauge_settings(model);
     const soh_network_t *head = &model->head;
     if ((settings_bytes != sizeof *settings) ||

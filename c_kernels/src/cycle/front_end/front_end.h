@@ -35,12 +35,12 @@ typedef struct {
     int32_t rate_q16; /* positive in the direction that the model reads */
     uint16_t voltage_mv;
     int16_t temperature_dc;
-} soh_reading_t;
+} soh_checked_t;
 
 /* How a phase begins. */
 typedef struct {
-    const soh_reading_t *first;
-    const soh_reading_t *before; /* the sample before it, or NULL if there was none */
+    const soh_checked_t *first;
+    const soh_checked_t *before; /* the sample before it, or NULL if there was none */
     bool after_gap;
     soh_status_t suspect; /* a fault since that sample, which may hide the true start */
 } soh_opening_t;
@@ -63,13 +63,13 @@ typedef struct {
     /* The control task's side. `phase` is NULL while none is open. Without `membership`, every
      * sample under load is inside a phase, and any other is a pause. */
     soh_membership_t (*membership)(const soh_settings_t *settings, const soh_phase_t *phase,
-                                   const soh_reading_t *reading);
+                                   const soh_checked_t *reading);
     /* Sets up the front end's part of the record. Returns the charge to count for the interval
      * that led to the first sample, given what the tracker made of it. */
     int32_t (*open)(const soh_settings_t *settings, soh_phase_t *phase,
                     const soh_opening_t *opening, int32_t counts);
     /* Takes a sample and the charge since phase->last_mv. Returns false to end the phase here. */
-    bool (*add)(const soh_settings_t *settings, soh_phase_t *phase, const soh_reading_t *reading,
+    bool (*add)(const soh_settings_t *settings, soh_phase_t *phase, const soh_checked_t *reading,
                 int32_t counts);
 
     /* The background task's side: judges a finished phase and, if it is usable, describes it. */

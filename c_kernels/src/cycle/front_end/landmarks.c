@@ -83,7 +83,7 @@ static void follow(landmark_t *landmark, const landmarks_record_t *record, int32
 }
 
 static bool landmarks_add(const soh_settings_t *settings, soh_phase_t *phase,
-                          const soh_reading_t *reading, int32_t counts) {
+                          const soh_checked_t *reading, int32_t counts) {
     (void)counts;
     landmarks_record_t *record = (landmarks_record_t *)phase;
     const uint32_t elapsed_ms = reading->time_ms - phase->start_ms;

@@ -52,7 +52,7 @@ static inline bool soh_sensors_rate(const soh_settings_t *settings, uint32_t rat
 /* Returns SOH_STATUS_OK and fills in the reading, or says which fault the sample has. */
 static inline soh_status_t soh_sensors_read(const soh_settings_t *settings,
                                             uint32_t rate_per_ma_q36, const soh_sample_t *sample,
-                                            soh_reading_t *reading) {
+                                            soh_checked_t *reading) {
     if (sample->voltage_mv == (uint16_t)SOH_NO_VOLTAGE || sample->current_ma == SOH_NO_CURRENT) {
         return SOH_STATUS_SENSOR_ABSENT;
     }
@@ -68,7 +68,7 @@ static inline soh_status_t soh_sensors_read(const soh_settings_t *settings,
             return SOH_STATUS_SENSOR_IMPOSSIBLE;
         }
     }
-    *reading = (soh_reading_t){.time_ms = sample->time_ms,
+    *reading = (soh_checked_t){.time_ms = sample->time_ms,
                                .rate_q16 = rate_q16,
                                .voltage_mv = sample->voltage_mv,
                                .temperature_dc = temperature_dc};

@@ -49,7 +49,7 @@ static uint32_t indicator_count(const soh_settings_t *settings) {
 }
 
 static soh_membership_t membership(const soh_settings_t *settings, const soh_phase_t *phase,
-                                   const soh_reading_t *reading) {
+                                   const soh_checked_t *reading) {
     if (reading->rate_q16 <= settings->rest_rate_q16 ||
         reading->rate_q16 > settings->max_slice_rate_q16 ||
         (int32_t)reading->voltage_mv > high_mv(settings)) {
@@ -76,7 +76,7 @@ static int32_t open_phase(const soh_settings_t *settings, soh_phase_t *phase,
     record->first_mv = opening->first->voltage_mv;
     record->rate_q8 = (uint16_t)(opening->first->rate_q16 >> 8);
     record->last_rise_mv = 0;
-    const soh_reading_t *before = opening->before;
+    const soh_checked_t *before = opening->before;
     const bool crossed = before != NULL && !opening->after_gap &&
                          (int32_t)before->voltage_mv < low_mv(settings) &&
                          before->rate_q16 > settings->rest_rate_q16;
@@ -87,7 +87,7 @@ static int32_t open_phase(const soh_settings_t *settings, soh_phase_t *phase,
     return 0;
 }
 
-static bool add(const soh_settings_t *settings, soh_phase_t *phase, const soh_reading_t *reading,
+static bool add(const soh_settings_t *settings, soh_phase_t *phase, const soh_checked_t *reading,
                 int32_t counts) {
     soh_slice_t *record = (soh_slice_t *)phase;
     const int32_t rise_mv = soh_limit(reading->voltage_mv - phase->last_mv, 0, UINT16_MAX);

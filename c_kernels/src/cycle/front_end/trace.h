@@ -70,7 +70,7 @@ static inline void soh_trace_clear(soh_trace_t *trace, uint32_t slots) {
 }
 
 static inline void soh_trace_store(soh_trace_point_t *point, uint32_t elapsed_ms,
-                                   const soh_reading_t *reading) {
+                                   const soh_checked_t *reading) {
     point->elapsed_ms[0] = (uint16_t)elapsed_ms;
     point->elapsed_ms[1] = (uint16_t)(elapsed_ms >> 16);
     point->values[SOH_CHANNEL_VOLTAGE_MV] = reading->voltage_mv;
@@ -81,7 +81,7 @@ static inline void soh_trace_store(soh_trace_point_t *point, uint32_t elapsed_ms
 
 /* Inline, because the control task runs it for every sample. */
 static inline void soh_trace_add(soh_trace_t *trace, uint32_t elapsed_ms,
-                                 const soh_reading_t *reading) {
+                                 const soh_checked_t *reading) {
     soh_trace_store(&trace->latest, elapsed_ms, reading);
     if (trace->samples_to_skip > 0u) {
         trace->samples_to_skip--;

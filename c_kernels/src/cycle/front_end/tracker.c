@@ -60,7 +60,7 @@ static void close_phase(soh_tracker_t *tracker, const soh_settings_t *settings) 
 
 /* A break always ends the phase. It is a fault only if the phase was cut in two. */
 static void take_break(soh_tracker_t *tracker, const soh_settings_t *settings,
-                       const soh_reading_t *reading, soh_status_t kind) {
+                       const soh_checked_t *reading, soh_status_t kind) {
     if (tracker->state == SOH_TRACKER_OPEN && !soh_tracker_open_record(tracker)->reached_end) {
         soh_phase_t *phase = soh_tracker_open_record(tracker);
         const bool soon =
@@ -82,7 +82,7 @@ static void take_break(soh_tracker_t *tracker, const soh_settings_t *settings,
 }
 
 static int32_t count_interval(soh_tracker_t *tracker, const soh_settings_t *settings,
-                              const soh_reading_t *reading) {
+                              const soh_checked_t *reading) {
     int32_t earlier_q16 =
         settings->hold_current != 0 ? reading->rate_q16 : tracker->previous_rate_q16;
     if (tracker->state != SOH_TRACKER_OPEN) {
@@ -102,7 +102,7 @@ static int32_t count_interval(soh_tracker_t *tracker, const soh_settings_t *sett
  * the charge, as after a pause. Returns false if there is no current to count. */
 static bool count_skipped(soh_tracker_t *tracker, const soh_settings_t *settings,
                           const soh_sample_t *sample) {
-    soh_reading_t reading = {.time_ms = sample->time_ms};
+    soh_checked_t reading = {.time_ms = sample->time_ms};
     if (tracker->previous_mv == (uint16_t)SOH_NO_VOLTAGE ||
         reading.time_ms - tracker->previous_ms > (uint32_t)settings->gap_ms ||
         !soh_sensors_rate(settings, tracker->rate_per_ma_q36, sample->current_ma,
@@ -154,7 +154,7 @@ static void take_bad_sample(soh_tracker_t *tracker, const soh_settings_t *settin
 
 /* At the first good sample after bad ones whose current could not be counted. */
 static bool can_bridge(const soh_tracker_t *tracker, const soh_settings_t *settings,
-                       const soh_reading_t *reading) {
+                       const soh_checked_t *reading) {
     uint32_t interval_ms = reading->time_ms - tracker->previous_ms;
     int32_t change_q16 = soh_magnitude(reading->rate_q16 - tracker->previous_rate_q16);
     if (interval_ms > (uint32_t)settings->gap_ms ||
@@ -168,7 +168,7 @@ static bool can_bridge(const soh_tracker_t *tracker, const soh_settings_t *setti
 }
 
 static void watch_voltage(soh_tracker_t *tracker, const soh_settings_t *settings,
-                          const soh_reading_t *reading, int32_t counts) {
+                          const soh_checked_t *reading, int32_t counts) {
     /* A held voltage is not stuck while its current tapers. */
     if (reading->voltage_mv != tracker->previous_mv ||
         (reading->rate_q16 < tracker->previous_rate_q16 &&
@@ -181,13 +181,13 @@ static void watch_voltage(soh_tracker_t *tracker, const soh_settings_t *settings
     }
 }
 
-static inline void note_extremes(soh_phase_t *phase, const soh_reading_t *reading) {
+static inline void note_extremes(soh_phase_t *phase, const soh_checked_t *reading) {
     const uint32_t size_q16 = (uint32_t)soh_magnitude(reading->rate_q16);
     soh_phase_note_extremes(phase, size_q16 >> 8, reading->temperature_dc);
 }
 
 static void take_load(soh_tracker_t *tracker, const soh_settings_t *settings,
-                      const soh_front_end_t *front_end, const soh_reading_t *reading,
+                      const soh_front_end_t *front_end, const soh_checked_t *reading,
                       int32_t counts, bool after_gap) {
     soh_phase_t *phase = soh_tracker_open_record(tracker);
     tracker->loaded_ms = reading->time_ms;
@@ -202,7 +202,7 @@ static void take_load(soh_tracker_t *tracker, const soh_settings_t *settings,
             soh_phase_fault(phase, (soh_status_t)tracker->suspect);
         }
     } else {
-        const soh_reading_t before = {tracker->previous_ms, tracker->previous_rate_q16,
+        const soh_checked_t before = {tracker->previous_ms, tracker->previous_rate_q16,
                                       tracker->previous_mv, SOH_NO_TEMPERATURE};
         const soh_opening_t opening = {
             .first = reading,
@@ -234,7 +234,7 @@ static void take_load(soh_tracker_t *tracker, const soh_settings_t *settings,
 }
 
 static void take_pause(soh_tracker_t *tracker, const soh_settings_t *settings,
-                       const soh_reading_t *reading, int32_t counts) {
+                       const soh_checked_t *reading, int32_t counts) {
     soh_phase_t *phase = soh_tracker_open_record(tracker);
     if (reading->time_ms - tracker->loaded_ms > (uint32_t)settings->pause_ms ||
         (tracker->state == SOH_TRACKER_OPEN && phase->reached_end != 0u)) {
@@ -255,7 +255,7 @@ static void take_pause(soh_tracker_t *tracker, const soh_settings_t *settings,
 
 /* Closes the open phase if the sample lies outside it. */
 static bool is_inside(soh_tracker_t *tracker, const soh_settings_t *settings,
-                      const soh_front_end_t *front_end, const soh_reading_t *reading) {
+                      const soh_front_end_t *front_end, const soh_checked_t *reading) {
     if (front_end->membership == NULL) {
         return reading->rate_q16 > settings->rest_rate_q16;
     }
@@ -271,7 +271,7 @@ static bool is_inside(soh_tracker_t *tracker, const soh_settings_t *settings,
 }
 
 static void take_reading(soh_tracker_t *tracker, const soh_settings_t *settings,
-                         const soh_reading_t *reading) {
+                         const soh_checked_t *reading) {
     const soh_front_end_t *front_end = soh_front_end(settings);
     /* Unsigned subtraction makes the clock's wrap harmless; going back looks like a huge step. */
     const uint32_t interval_ms = reading->time_ms - tracker->previous_ms;
@@ -316,7 +316,7 @@ void soh_tracker_init(soh_tracker_t *tracker, const soh_settings_t *settings, ui
 
 void soh_tracker_push(soh_tracker_t *tracker, const soh_settings_t *settings,
                       const soh_sample_t *sample) {
-    soh_reading_t reading;
+    soh_checked_t reading;
     soh_status_t fault = soh_sensors_read(settings, tracker->rate_per_ma_q36, sample, &reading);
     if (fault == SOH_STATUS_OK && reading.voltage_mv == tracker->previous_mv &&
         tracker->flat_counts > settings->stuck_counts) {

@@ -15,7 +15,7 @@ static inline soh_status_t soh_whole_start(const soh_settings_t *settings,
     if (opening->before == NULL && settings->rest_before_start != 0) {
         return SOH_STATUS_INCOMPLETE; /* the load was already on when the samples began */
     }
-    const soh_reading_t *before = opening->before;
+    const soh_checked_t *before = opening->before;
     const bool rest_fits =
         before != NULL && soh_reached(settings, settings->start_rest_mv, before->voltage_mv);
     const bool load_fits =
@@ -37,7 +37,7 @@ static inline soh_status_t soh_whole_start(const soh_settings_t *settings,
 
 /* Notes whether the phase is whole with this sample. Returns false if counting stops here. */
 static inline bool soh_whole_goes_on(const soh_settings_t *settings, soh_phase_t *phase,
-                                     const soh_reading_t *reading, bool at_end) {
+                                     const soh_checked_t *reading, bool at_end) {
     const bool stops =
         settings->stop_mv != 0 && soh_reached(settings, reading->voltage_mv, settings->stop_mv);
     if (stops && (int32_t)phase->last_mv - settings->stop_mv > SOH_MAX_LAST_FALL_MV) {

@@ -64,10 +64,10 @@ static int32_t whole_open(const soh_settings_t *settings, soh_phase_t *phase,
 }
 
 static bool whole_add(const soh_settings_t *settings, soh_phase_t *phase,
-                      const soh_reading_t *sample, int32_t counts) {
+                      const soh_checked_t *sample, int32_t counts) {
     /* A copy stays in registers, whatever is stored meanwhile. */
-    const soh_reading_t copy = *sample;
-    const soh_reading_t *reading = &copy;
+    const soh_checked_t copy = *sample;
+    const soh_checked_t *reading = &copy;
     whole_record_t *record = (whole_record_t *)phase;
     const int32_t both_mv = (int32_t)phase->last_mv + (int32_t)reading->voltage_mv;
     const int64_t energy_fine = (int64_t)counts * both_mv;
