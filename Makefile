@@ -76,8 +76,10 @@ windows: setup
 
 # BENCHMARK names a folder of models with peer.csv; without it, generated models are measured.
 bench: setup
-	$(BIN)/python tools/bench.py $(BENCHMARK)
-	$(BIN)/python -m tools.bench_packs
+	$(BIN)/python -m tools.bench gauge
+	$(BIN)/python -m tools.bench recipes
+	$(BIN)/python -m tools.bench helium
+	$(BIN)/python -m tools.bench runtime $(BENCHMARK)
 
 mutants: test-setup
 	$(BIN)/python -m tools.mutants

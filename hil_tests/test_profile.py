@@ -290,7 +290,7 @@ def test_the_benchmark_divides_the_peers_figures_by_ours(files, m4):
     lines = run_tool("bench.py", files).splitlines()
     assert lines[3].split()[1:4] == [f"{ours:,}", f"{2 * ours:,}", "2.00"]
     assert lines[5].split()[:3] == ["geometric", "mean", "4.00"]
-    run_tool("bench.py", files / "absent", exit_code=2)
+    run_tool("bench.py", "runtime", files / "absent", exit_code=2)
 
 
 def test_scripts_beside_the_tool_still_get_the_standard_profile_module():

@@ -53,6 +53,12 @@ def _check_script(words):
         script = path / "__main__.py" if path.is_dir() else path.with_suffix(".py")
     else:
         script = ROOT / words[0]
+    if script.name == "bench.py":
+        name = words[2 if words[0] == "-m" else 1]
+        arguments = ROOT / "tools" / "benchmarks" / f"{name.replace('-', '_')}.py"
+        signature = arguments.read_text().partition("\ndef run(")[2].partition("->")[0]
+        assert [f for f in _flags(words) if f[2:].replace("-", "_") not in signature] == [], words
+        return
     source = script.read_text()
     if script.name == "profile.py":
         check_mention(["edgesoh", "profile", *words[1:]])

@@ -9,7 +9,7 @@ from edge_models.evaluation.scores import score
 from edge_models.logs import read_logs
 from edge_models.methods.recipe import load_recipe
 from edge_models.training import train
-from tools.bench_cells import HOT_OR_COLD_NASA, count_trusted
+from tools.benchmarks.cells import HOT_OR_COLD_NASA, count_trusted
 
 NASA = [f"nasa/{name}.bdf.parquet" for name in ("B0005", "B0006", "B0007", "B0018")]
 

@@ -1,10 +1,8 @@
-"""Measures how fast logs are read, with how much memory, and how soon oversized ones are refused.
+"""How fast logs are read, with how much memory, and how soon oversized ones are refused.
 
-Run it from a checkout: python tools/bench_logs.py [--rows N ...]
 Each file is made from a simulated cell and read in a process of its own, checks included.
 """
 
-import argparse
 import gzip
 import subprocess
 import sys
@@ -124,18 +122,14 @@ def _measure(path: Path, repeats: int) -> tuple[float, float, float, str]:
     return min(runs)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, nargs="*", default=[1_000_000, 10_000_000])
-    parser.add_argument("--repeats", type=int, default=3)
-    arguments = parser.parse_args()
+def run(most_rows: int = 10_000_000, repeats: int = 3) -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "bench")
-        for rows in arguments.rows:
+        for rows in (most_rows // 10, most_rows):
             samples = _samples(rows)
             for name, write in _WRITERS.items():
                 write(samples, path)
-                seconds, cpu_s, peak_gb, outcome = _measure(path, arguments.repeats)
+                seconds, cpu_s, peak_gb, outcome = _measure(path, repeats)
                 if outcome != str(rows):
                     raise SystemExit(f"{name}: {outcome}")
                 print(
@@ -147,7 +141,3 @@ def main() -> None:
             write_oversized(path)
             seconds, _, _, outcome = _measure(path, 1)
             print(f"{name:34}{seconds:6.2f} s  {outcome}", flush=True)
-
-
-if __name__ == "__main__":
-    main()

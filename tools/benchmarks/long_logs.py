@@ -1,10 +1,8 @@
 """How time and memory grow with a log's length. See docs/logs.md.
 
-python -m tools.bench_size [--only WORD]
 Each log is made from a simulated cell, at one and at ten times a length.
 """
 
-import argparse
 import multiprocessing
 import os
 import subprocess
@@ -114,10 +112,8 @@ def _measure(command: str, log: Path) -> str:
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="", help="cell, pack or trace")
-    only = parser.parse_args().only
+def run(only: str = "") -> None:
+    """ONLY is cell, pack or trace."""
     for name, (write, commands) in _CASES.items():
         for scale in (1, 10) if only in name else ():
             with tempfile.TemporaryDirectory(prefix="edgesoh-") as folder:
@@ -132,7 +128,3 @@ def main() -> None:
                 for command in commands:
                     size = f"{name} x{scale}, {log.stat().st_size / 1e6:,.0f} MB"
                     print(f"{size:26}{command:50}{_measure(command, log)}", flush=True)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,9 +1,5 @@
-"""Measures the link on a bundle and a log: its speed, and what noise and length cost.
+"""Measures the link on a bundle and a log: its speed, and what noise and length cost."""
 
-python -m tools.link_benchmark B.soh LOG [--board m4]
-"""
-
-import argparse
 import time
 from multiprocessing import Pipe, Process
 from multiprocessing.connection import Connection
@@ -77,15 +73,10 @@ def _resident_kb(emulator: Emulator) -> int:
     return int(status.partition("VmRSS:")[2].split()[0])
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("bundle")
-    parser.add_argument("log")
-    parser.add_argument("--board", default="host")
-    arguments = parser.parse_args()
-    bundle, log = Bundle.load(arguments.bundle), read_log(arguments.log)
+def run(bundle_path: Path, log_path: Path, board: str = "host") -> None:
+    bundle, log = Bundle.load(bundle_path), read_log(log_path)
 
-    with Emulator.start(arguments.board) as emulator:
+    with Emulator.start(board) as emulator:
         clean, clean_s = _through_cable("clean", emulator.port, 0.0, bundle, log)
         noisy, noisy_s = _through_cable("noisy", emulator.port, _DAMAGE_RATE, bundle, log)
         same = (noisy.passed, noisy.cells) == (clean.passed, clean.cells)
@@ -98,7 +89,3 @@ def main() -> None:
                 f"Length: {long_s / once_s:.1f} times as long; the board's memory went from "
                 f"{before_kb} to {_resident_kb(emulator)} kB"
             )
-
-
-if __name__ == "__main__":
-    main()

@@ -1,9 +1,5 @@
-"""The speed and memory of `predict`, on one core and on two workers. See docs/fleet.md.
+"""The speed and memory of `predict`, on one core and on two workers. See docs/fleet.md."""
 
-python -m tools.bench_predict [DATA]
-"""
-
-import argparse
 import io
 import multiprocessing
 import os
@@ -16,8 +12,10 @@ from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
+from typing import Annotated
 
 import psutil
+import typer
 
 from edge_models.logs import Log, read_logs, write_log
 from edge_models.logs.write import write_ratings
@@ -121,37 +119,32 @@ def timed_command(fleet: Path, where: list[str], others: Sequence[int]) -> tuple
 def many_cells(folder: Path) -> None:
     fleets, outputs = write_fleets(folder), set()
 
-    def run(title: str, where: list[str], others: Sequence[int] = ()) -> float:
+    def compare(title: str, where: list[str], others: Sequence[int] = ()) -> float:
         print(title)
         *_, (wall_s, output) = (timed_command(fleet, where, others) for fleet in fleets.values())
         outputs.add(output)
         return wall_s
 
-    one_s, two_s = (run(f"--jobs {jobs}", ["--jobs", jobs]) for jobs in "12")
+    one_s, two_s = (compare(f"--jobs {jobs}", ["--jobs", jobs]) for jobs in "12")
     print(f"Two local workers are {one_s / two_s:.2f} times as fast as one.")
     with dask_cluster(folder / "cluster", workers=0) as cluster:
         times_s = []
         for count in (1, 2):
             cluster.add_workers(1)
             pids = [process.pid for process in (cluster.scheduler, *cluster.workers)]
-            times_s.append(run(f"Dask workers: {count}", ["--scheduler", cluster.address], pids))
+            times_s.append(
+                compare(f"Dask workers: {count}", ["--scheduler", cluster.address], pids)
+            )
     print(f"Two Dask workers are {times_s[0] / times_s[1]:.2f} times as fast as one.")
     if len(outputs) > 1:
         sys.exit("The four runs wrote different files.")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, nargs="?", help="holds nasa/ and mit/")
-    parser.add_argument("--one-core", action="store_true", help="leave out the simulated cells")
-    arguments = parser.parse_args()
+def run(data: Annotated[Path | None, typer.Argument()] = None, fleets: bool = True) -> None:
+    """DATA holds nasa/ and mit/. The fleets are simulated."""
     with tempfile.TemporaryDirectory(prefix="edgesoh-") as folder:
-        if arguments.data:
-            one_core("lstm", arguments.data / "nasa", slice(4), Path(folder))
-            one_core("tops", arguments.data / "mit", slice(None, None, 4), Path(folder))
-        if not arguments.one_core:
+        if data:
+            one_core("lstm", data / "nasa", slice(4), Path(folder))
+            one_core("tops", data / "mit", slice(None, None, 4), Path(folder))
+        if fleets:
             many_cells(Path(folder))
-
-
-if __name__ == "__main__":
-    main()

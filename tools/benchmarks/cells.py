@@ -1,6 +1,5 @@
 """The figures on real cells that `edgesoh evaluate` does not give. See docs/accuracy.md."""
 
-import argparse
 from pathlib import Path
 
 import numpy as np
@@ -72,10 +71,8 @@ def out_of_range(recipe: str, nasa: dict[str, Log]) -> None:
         )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="holds nasa/, calce/, mit/ and mit_cycles/")
-    data = parser.parse_args().data
+def run(data: Path) -> None:
+    """DATA holds nasa/, calce/, mit/ and mit_cycles/."""
     nasa = {log.cell: log for log in read_logs([data / "nasa"])}
     grid_agreement("NASA", [nasa[name] for name in USUAL_NASA])
     grid_agreement("CALCE", read_logs([data / "calce"]))
@@ -83,7 +80,3 @@ def main() -> None:
     grid_agreement("MIT discharges", read_logs([data / "mit_cycles"], rated_ah=1.1))
     for recipe in ("lstm", "partial"):
         out_of_range(recipe, nasa)
-
-
-if __name__ == "__main__":
-    main()

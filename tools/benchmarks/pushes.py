@@ -1,9 +1,5 @@
-"""What a push costs on real cells, on the emulated m4: the last table of docs/speed.md.
+"""What a push costs on real cells, on the emulated m4: the last table of docs/speed.md."""
 
-python -m tools.bench_recipes DATA
-"""
-
-import argparse
 from pathlib import Path
 
 from edge_models.cells.rows import select_cycles
@@ -35,13 +31,7 @@ def front_ends(m4: Board, data: Path) -> None:
         _print_row(names[0], f"`{name}`", one.mean, one.worst, pack.mean, pack.worst)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="holds nasa/, calce/ and mit/")
-    data = parser.parse_args().data
+def run(data: Path) -> None:
+    """DATA holds nasa/, calce/ and mit/."""
     with connect(board="m4") as m4:
         front_ends(m4, data)
-
-
-if __name__ == "__main__":
-    main()

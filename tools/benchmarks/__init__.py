@@ -1,0 +1,1 @@
+"""What `tools/bench.py` runs. Each module has a `run`, whose parameters are its arguments."""
