@@ -13,6 +13,7 @@ _EXPORTS = {
     "evaluate": "edge_models.evaluation",
     "Evaluation": "edge_models.evaluation",
     "predict": "edge_models.inference.prediction",
+    "predict_pack": "edge_models.inference.prediction",
     "Prediction": "edge_models.references.estimates",
     "predict_files": "edge_models.inference.fleet",
     "PredictedCell": "edge_models.inference.fleet",

@@ -83,7 +83,7 @@ class Series:
         )
         self.cells = [_Member(model, self._handles, i, self._memory) for i in range(cell_count)]
 
-    def feed(self, samples: PackSamples) -> list[tuple[int, Outcome]]:
+    def feed(self, samples: PackSamples, observe: bool = True) -> list[tuple[int, Outcome]]:
         """Pushes the samples, and after each estimates for every cell that is ready."""
         if samples.cell_count != len(self.cells):
             raise ValueError(f"Samples of {samples.cell_count} cells, for {len(self.cells)}.")
@@ -99,16 +99,16 @@ class Series:
             reached = lib.binding_push_pack_until_ready(self.handle, *columns, row, len(samples))
             self._pushed += reached - row
             row = reached
-            outcomes += self._collect()
+            outcomes += self._collect(observe)
         return outcomes
 
-    def flush(self) -> list[tuple[int, Outcome]]:
+    def flush(self, observe: bool = True) -> list[tuple[int, Outcome]]:
         lib.soh_pack_flush(self.handle)
-        return self._collect()
+        return self._collect(observe)
 
-    def _collect(self) -> list[tuple[int, Outcome]]:
+    def _collect(self, observe: bool) -> list[tuple[int, Outcome]]:
         return [
             (index, outcome._replace(pushed=self._pushed))
             for index, cell in enumerate(self.cells)
-            for outcome in cell.collect()
+            for outcome in cell.collect(observe)
         ]

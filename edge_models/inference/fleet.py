@@ -1,7 +1,7 @@
 """`predict` over many files. Reading costs more than estimating, so the workers do both."""
 
 import tempfile
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -12,12 +12,13 @@ import numpy as np
 from edge_models.base.errors import LogError
 from edge_models.base.progress import Progress, no_progress
 from edge_models.bundle import Bundle
-from edge_models.inference.prediction import predict_pieces
+from edge_models.cells.packs import by_table
+from edge_models.inference.prediction import predict_cells
 from edge_models.inference.timetable import check_interval
 from edge_models.logs.formats import mit, nasa_csv
 from edge_models.logs.log import Log
 from edge_models.logs.options import ReadOptions
-from edge_models.logs.pieces import LogInPieces, pieces_of
+from edge_models.logs.pieces import LogInPieces
 from edge_models.logs.read import (
     CellResult,
     Group,
@@ -56,7 +57,8 @@ class _Copy(NamedTuple):
     contents: dict[str, bytes]  # by name
 
 
-_Piece = Group | _Copy | Log | LogError | PassedOver
+_Read = Log | LogInPieces | LogError | PassedOver
+_Piece = Group | _Copy | Sequence[_Read]
 _Finding = PredictedCell | LogError | PassedOver
 
 
@@ -82,19 +84,21 @@ class _Predictor:
     def _findings(self, piece: _Piece, progress: Progress) -> Iterator[_Finding]:
         if isinstance(piece, _Copy):
             return self._from_copy(piece)
-        return map(
-            self._predicted,
-            self.reader.open(piece, progress) if isinstance(piece, Group) else [piece],
+        return self._predicted(
+            self.reader.open(piece, progress) if isinstance(piece, Group) else piece
         )
 
-    def _predicted(self, found: Log | LogInPieces | LogError | PassedOver) -> _Finding:
-        if isinstance(found, LogError | PassedOver):
-            return found
-        try:
-            rows, end = predict_pieces(self.bundle, pieces_of(found), self.every_s)
-        except LogError as error:
-            return error
-        return PredictedCell(found.cell, end.warnings, found.source, rows)
+    def _predicted(self, read: Iterable[_Read]) -> Iterator[_Finding]:
+        for table in by_table(read):
+            logs = [each for each in table if isinstance(each, Log | LogInPieces)]
+            results = iter(predict_cells(self.bundle, logs, self.every_s))
+            for found in table:
+                if isinstance(found, LogError | PassedOver):
+                    yield found
+                elif isinstance(result := next(results), LogError):
+                    yield result
+                else:
+                    yield PredictedCell(found.cell, result.warnings, found.source, result.rows)
 
     def _from_copy(self, copy: _Copy) -> Iterator[_Finding]:
         (original,) = copy.group.files
@@ -109,7 +113,7 @@ class _Predictor:
                 return text
 
             group = replace(copy.group, files=[Path(folder, original.name)])
-            for found in map(self._predicted, self.new_reader().open(group)):
+            for found in self._predicted(self.new_reader().open(group)):
                 if isinstance(found, PredictedCell):
                     source = found.source and replace(found.source, files=(original,))
                     yield replace(found, source=source)
@@ -152,7 +156,7 @@ class _Packer:
         if copy := self._copy(group):
             yield copy, _work_bytes(group)
         else:
-            yield from ((found, _BATCH_BYTES) for found in self._reader.read(group))
+            yield from ((table, _BATCH_BYTES) for table in by_table(self._reader.read(group)))
 
 
 def _batches(pieces: Iterable[tuple[_Piece, int]]) -> Iterator[list[_Piece]]:

@@ -1,13 +1,22 @@
-"""A bundle's estimates for one log."""
+"""A bundle's estimates for one log, or for those of a pack."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
+from edge_models.base.errors import LogError
 from edge_models.bundle import Bundle
+from edge_models.cells.packs import StoredCells
 from edge_models.inference.timetable import Timetable
 from edge_models.logs.log import Log
-from edge_models.logs.pieces import joined
+from edge_models.logs.pieces import LogInPieces, joined, pieces_of
 from edge_models.references.estimates import Prediction
-from edge_models.references.integer_reference import Stretch, stretches_of
+from edge_models.references.integer_reference import Block, Stretch, pack_stretches_of, stretches_of
+
+
+class Predicted(NamedTuple):
+    rows: list[Prediction]
+    warnings: tuple[str, ...]  # the reader's
 
 
 def _stretches(bundle: Bundle, pieces: Iterable[Log]) -> Iterator[Stretch]:
@@ -26,6 +35,66 @@ def predict_pieces(
     for log, outcomes in _stretches(bundle, pieces):
         timetable.add(log, bundle.estimator.predictions(log, outcomes))
     return timetable.finish(), log
+
+
+def _predict_string(
+    bundle: Bundle, names: Sequence[str], blocks: Iterable[Block], every_s: float | None
+) -> list[list[Prediction]]:
+    timetables = [Timetable(every_s) for _ in names]
+    for stretches in pack_stretches_of(bundle.model, blocks):
+        for name, timetable, (log, outcomes) in zip(names, timetables, stretches, strict=True):
+            log = replace(log, cell=name)
+            timetable.add(log, bundle.estimator.predictions(log, outcomes))
+    return [timetable.finish() for timetable in timetables]
+
+
+def _predict_alone(
+    bundle: Bundle, log: Log | LogInPieces, every_s: float | None
+) -> Predicted | LogError:
+    try:
+        rows, end = predict_pieces(bundle, pieces_of(log), every_s)
+    except LogError as error:
+        return error
+    return Predicted(rows, end.warnings)
+
+
+def predict_cells(
+    bundle: Bundle, logs: Sequence[Log | LogInPieces], every_s: float | None = None
+) -> list[Predicted | LogError]:
+    """A gauge compares cells in series, so it takes those together. A bad log spoils no other."""
+    if len(logs) == 1 or not bundle.estimator.traits.continuous:
+        return [_predict_alone(bundle, log, every_s) for log in logs]
+    found: dict[int, Predicted | LogError] = {}
+    warnings = {}
+    with StoredCells() as stored:
+        for index, log in enumerate(logs):
+            try:
+                warnings[index] = stored.add(index, pieces_of(log))
+            except LogError as error:
+                found[index] = error
+        for string in stored.strings():
+            names = [logs[index].cell for index in string]
+            try:
+                rows = _predict_string(bundle, names, stored.blocks(string), every_s)
+            except LogError as error:
+                found |= dict.fromkeys(string, error)
+            else:
+                pairs = zip(string, rows, strict=True)
+                found |= {index: Predicted(own, warnings[index]) for index, own in pairs}
+    return [found[index] for index in range(len(logs))]
+
+
+def predict_pack(
+    bundle: Bundle, logs: Iterable[Log], *, every_s: float | None = None
+) -> list[list[Prediction]]:
+    """`predict` for each log. Those that share their rating, time and current run as one pack, so
+    a gauge can compare them."""
+    rows = []
+    for found in predict_cells(bundle, list(logs), every_s):
+        if isinstance(found, LogError):
+            raise found
+        rows.append(found.rows)
+    return rows
 
 
 def predict(bundle: Bundle, log: Log, *, every_s: float | None = None) -> list[Prediction]:

@@ -63,6 +63,8 @@ class Log:
     own where it has one; otherwise a cycle is any charges plus the discharge after them.
     `stated_capacity_ah` is the capacity that the file itself gives for a cycle, if it gives any.
     `bms_soc_pct` is the state of charge that the battery's own management system reported.
+    `balancing_a` is what a balancer draws from the cell, which `current_a` leaves out.
+    `restarted` marks each row before which the management system was switched off and on.
     """
 
     cell: str
@@ -82,3 +84,5 @@ class Log:
     source: Source | None = None
     checkups: Checkups | None = None
     bms_soc_pct: NDArray[np.float64] | None = None
+    balancing_a: NDArray[np.float64] | None = None
+    restarted: NDArray[np.bool_] | None = None

@@ -137,6 +137,19 @@ class Estimator(Frozen):
     def synthetic_samples(self) -> tuple[Samples, int]:
         """A stream that runs every stage, for `profile` without a log, and its rating in mAh."""
 
+    # Cells in series, with each one's log and outcomes. Override these if a cell's results depend
+    # on its neighbours.
+
+    def pack_float_reference(
+        self, files: Files, logs: Sequence[Log], outcomes: Sequence[Sequence[Outcome]]
+    ) -> list[list[FloatEstimate | None]]:
+        return [self.float_reference(files, *each) for each in zip(logs, outcomes, strict=True)]
+
+    def pack_compare(
+        self, files: Files, logs: Sequence[Log], outcomes: Sequence[Sequence[Outcome]]
+    ) -> list[list[FloatCheck | None]]:
+        return [self.compare(files, *each) for each in zip(logs, outcomes, strict=True)]
+
     def run_without_image(self, files: Files, model: Model, log: Log) -> list[Outcome]:
         """For a host recipe. `model` has the settings and no networks."""
         raise BundleError("This estimator runs only from an image. Train the bundle again.")

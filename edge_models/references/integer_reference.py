@@ -1,17 +1,22 @@
 """The integer reference: a log through the C library on the host, as a board runs it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from c_kernels import NO_VOLTAGE, Cell, Model, Outcome, Stage
-from edge_models.cells.samples import BoardClock, rated_mah, samples_at, withheld_rows
+from c_kernels import Cell, Model, Outcome, Stage
+from c_kernels.binding.pack import PackSamples, Series
+from edge_models.cells.packs import pack_samples
+from edge_models.cells.samples import BoardClock, Sampler, Samples, Wake, rated_mah, wakes
 from edge_models.logs.log import Integers, Log
 from edge_models.logs.pieces import joined, rows_of
 
 _CLOCK_SPAN_MS = 1 << 32
 _LONGEST_DELAY_MS = 1 << 24  # from a sample to its outcome: the longest pause that settings allow
+
+Block = tuple[Log, Samples | PackSamples]
+"""A log's next rows, and what is pushed for them: for that cell, or for its whole string."""
 
 
 class Stretch(NamedTuple):
@@ -19,6 +24,68 @@ class Stretch(NamedTuple):
 
     log: Log
     outcomes: list[Outcome]
+
+
+class Firmware:
+    """Calls the library as firmware does: for a cell alone, or for so many `in_series`."""
+
+    def __init__(
+        self, model: Model, rating_mah: int, in_series: int = 0, observe: bool = True
+    ) -> None:
+        self._model, self._rating_mah, self._in_series = model, rating_mah, in_series
+        self._observe = observe
+        self._pushed = 0
+        self._start()
+        self.outcomes: list[list[Outcome]] = [[] for _ in self.cells]
+
+    def _start(self) -> None:
+        self._pushed_at_start = self._pushed
+        self._series = None
+        if self._in_series:
+            self._series = Series(self._model, self._in_series, self._rating_mah)
+        self.cells: Sequence[Cell] = (
+            self._series.cells if self._series else [Cell(self._model, self._rating_mah)]
+        )
+
+    def _keep(self, found: Iterable[tuple[int, Outcome]]) -> None:
+        for cell, outcome in found:
+            if self._pushed_at_start:
+                outcome = outcome._replace(pushed=self._pushed_at_start + outcome.pushed)
+            self.outcomes[cell].append(outcome)
+
+    def _push(self, samples: Samples | PackSamples) -> None:
+        if isinstance(samples, PackSamples):
+            assert self._series
+            self._keep(self._series.feed(samples, self._observe))
+        else:
+            self._keep((0, each) for each in self.cells[0].feed(samples, self._observe))
+        self._pushed += len(samples)
+
+    def flush(self) -> None:
+        if self._series:
+            self._keep(self._series.flush(self._observe))
+        else:
+            self._keep((0, each) for each in self.cells[0].flush(self._observe))
+
+    def save(self) -> list[bytes]:
+        return [cell.save() for cell in self.cells]
+
+    def wake(self, wake: Wake) -> None:
+        if wake.restarted:
+            self.flush()
+            states = self.save()
+            self._start()
+            for cell, state in zip(self.cells, states, strict=True):
+                cell.restore(state)
+        self.cells[0].slept(wake.asleep_s)
+
+    def feed(self, samples: Samples | PackSamples, woken: Iterable[Wake] = ()) -> None:
+        row = 0
+        for wake in woken:
+            self._push(samples[row : wake.row])
+            self.wake(wake)
+            row = wake.row
+        self._push(samples[row:])
 
 
 def _rows_at(time_ms: Integers, wrapped_ms: int, pushed: int) -> tuple[int, int]:
@@ -41,29 +108,33 @@ def _placed(outcome: Outcome, log: Log, time_ms: Integers, rows_before: int) -> 
 
 
 class _Run:
-    """A cell that is fed piece by piece, and the rows that it may yet speak of."""
+    """Cells that are fed block by block, and the rows that they may yet speak of."""
 
-    def __init__(self, model: Model, first: Log, observe: bool) -> None:
-        self._cell, self._clock = Cell(model, rated_mah(first)), BoardClock()
-        self._observe = observe
+    def __init__(self, model: Model, first: Block, observe: bool) -> None:
+        log, samples = first
+        in_series = samples.cell_count if isinstance(samples, PackSamples) else 0
+        self._firmware = Firmware(model, rated_mah(log), in_series, observe)
+        self._clock = BoardClock()
+        self._last_s: float | None = None
         self._pieces: list[Log] = []
         self._times_ms: list[Integers] = []
-        self._outcomes: list[Outcome] = []
         self._rows_before = 0
-        self._withheld = 0  # rows of the next piece, for a fault at the end of this one
+        self.feed(first)
 
-    def feed(self, piece: Log) -> None:
+    def feed(self, block: Block) -> None:
+        piece, samples = block
         self._pieces.append(piece)
-        self._times_ms.append(time_ms := self._clock.advance(piece.time_s))
-        samples = samples_at(time_ms, piece)
-        samples["voltage_mv"][: self._withheld] = NO_VOLTAGE
-        ends = (withheld_rows(fault).stop - len(samples) for fault in piece.faults)
-        self._withheld = max([0, *ends])
-        self._outcomes += self._cell.feed(samples, self._observe)
+        self._times_ms.append(self._clock.advance(piece.time_s))
+        self._firmware.feed(samples, wakes(piece, self._last_s))
+        if len(piece.time_s):
+            self._last_s = float(piece.time_s[-1])
 
-    def _held(self) -> tuple[Log, Integers, list[Outcome]]:
+    def _held(self) -> tuple[Log, Integers, list[list[Outcome]]]:
         log, time_ms = joined(self._pieces), np.concatenate(self._times_ms)
-        placed = [_placed(each, log, time_ms, self._rows_before) for each in self._outcomes]
+        placed = [
+            [_placed(each, log, time_ms, self._rows_before) for each in outcomes]
+            for outcomes in self._firmware.outcomes
+        ]
         return log, time_ms, placed
 
     def _first_open_cycle(self) -> int:
@@ -75,37 +146,53 @@ class _Run:
         )
         return int(piece.cycle_count[time_ms.searchsorted(settled_ms)])
 
-    def take_settled(self) -> Stretch | None:
-        """The cycles that no later sample can add an outcome to."""
+    def take_settled(self) -> list[Stretch]:
+        """For each cell, the cycles that no later sample can add an outcome to, if any."""
         if (cycle := self._first_open_cycle()) == self._pieces[0].cycle_count[0]:
-            return None
+            return []
         log, time_ms, placed = self._held()
         end = int(log.cycle_count.searchsorted(cycle))
-        count = sum(outcome.cycle_count < cycle for outcome in placed)
         self._pieces, self._times_ms = [rows_of(log, end)], [time_ms[end:]]
-        self._outcomes, self._rows_before = self._outcomes[count:], self._rows_before + end
-        return Stretch(rows_of(log, 0, end), placed[:count])
+        self._rows_before += end
+        settled, stretches = rows_of(log, 0, end), []
+        for own, held in zip(placed, self._firmware.outcomes, strict=True):
+            count = sum(outcome.cycle_count < cycle for outcome in own)
+            stretches.append(Stretch(settled, own[:count]))
+            del held[:count]
+        return stretches
 
-    def finish(self) -> Stretch:
-        self._outcomes += self._cell.flush(self._observe)
+    def finish(self) -> list[Stretch]:
+        self._firmware.flush()
         log, _, placed = self._held()
-        return Stretch(log, placed)
+        return [Stretch(log, own) for own in placed]
 
 
 def integer_reference(model: Model, log: Log, observe: bool = True) -> list[Outcome]:
-    run = _Run(model, log, observe)
-    run.feed(log)
-    return run.finish().outcomes
+    return _Run(model, (log, Sampler().advance(log)), observe).finish()[0].outcomes
+
+
+def pack_reference(model: Model, logs: Sequence[Log], observe: bool = True) -> list[list[Outcome]]:
+    """For each of some cells in series. The cycles are numbered as in the first log."""
+    stretches = _Run(model, (logs[0], pack_samples(logs)), observe).finish()
+    return [stretch.outcomes for stretch in stretches]
+
+
+def pack_stretches_of(model: Model, blocks: Iterable[Block]) -> Iterator[list[Stretch]]:
+    """The integer reference of a log of any length, in the memory of its longest cycle.
+
+    Each list has a stretch for each cell, and all of them hold the blocks' own log.
+    """
+    blocks = iter(blocks)
+    run = _Run(model, next(blocks), observe=False)
+    for block in blocks:
+        if settled := run.take_settled():
+            yield settled
+        run.feed(block)
+    yield run.finish()
 
 
 def stretches_of(model: Model, pieces: Iterable[Log]) -> Iterator[Stretch]:
-    """The integer reference of a log of any length, in the memory of its longest cycle."""
-    pieces = iter(pieces)
-    first = next(pieces)
-    run = _Run(model, first, observe=False)
-    run.feed(first)
-    for piece in pieces:
-        if settled := run.take_settled():
-            yield settled
-        run.feed(piece)
-    yield run.finish()
+    """The same for a cell alone."""
+    sampler = Sampler()
+    blocks = ((piece, sampler.advance(piece)) for piece in pieces)
+    return (stretch for (stretch,) in pack_stretches_of(model, blocks))
