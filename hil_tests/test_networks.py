@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from itertools import product
 
 import numpy as np
 import pytest
@@ -131,12 +132,34 @@ def test_benchmark_model(board, data_dir, name):
     assert_exact(board, model, vectors["inputs"][:4], vectors["outputs"][:4])
 
 
+INSTRUMENTED = "arm-none-eabi-gcc -O1 -fstack-protector-all --coverage -finstrument-functions"
+# What instrumented code calls. The hooks use their right to overwrite the argument registers.
+HOOKS = r"""
+const unsigned long __stack_chk_guard = 0x5AFE57ACu;
+void __stack_chk_fail(void) { __builtin_trap(); }
+void __gcov_init(void) {}
+void __gcov_exit(void) {}
+void __gcov_merge_add(void) {}
+void __cyg_profile_func_exit(void) { __asm__("movs r0, #0; movs r1, #0; movs r2, #0"); }
+void __cyg_profile_func_enter(void) { __cyg_profile_func_exit(); }
+"""
+
+
 @needs_tflm
 @pytest.mark.skipif(bool(missing_tools()), reason="needs QEMU and the cross-compiler")
-@pytest.mark.parametrize("name", ["m4", "m0"])
-@pytest.mark.parametrize("compiler", ["arm-none-eabi-gcc -O0", "clang --target=arm-none-eabi -Os"])
+@pytest.mark.parametrize(
+    ("name", "compiler"),
+    [
+        *product(["m4", "m0"], ["arm-none-eabi-gcc -O0", "clang --target=arm-none-eabi -Os"]),
+        *product(["m4", "m55"], [INSTRUMENTED]),
+        ("m4", f"{INSTRUMENTED} -mcpu=cortex-m0"),  # too large for m0's flash
+    ],
+)
 def test_other_compilers_and_flags(name, compiler, tmp_path):
-    """The agent is built as usual, around a runtime that the other compiler turned to assembly."""
+    """The agent is built as usual, around a runtime that the other compiler turned to assembly.
+
+    Flashing runs the self-test.
+    """
     command = compiler.split()
     if not shutil.which(command[0]):
         pytest.skip(f"needs {command[0]}")
@@ -144,11 +167,13 @@ def test_other_compilers_and_flags(name, compiler, tmp_path):
         command += ["-fno-addrsig", "-fshort-enums", "-fno-unwind-tables"]
     for folder in (INCLUDE_DIR, SOURCE_DIR):
         shutil.copytree(folder, tmp_path / folder.name)
-    command += [*find_board(name).settings.flags, "-mthumb", "-ffreestanding", "-Iinclude", "-Isrc"]
+    command[1:1] = find_board(name).settings.flags
+    command += ["-mthumb", "-ffreestanding", "-Iinclude", "-Isrc"]
     for source in tmp_path.glob("src/runtime/*.c"):
         arguments = ["-S", source, "-o", source.with_suffix(".S")]
         subprocess.run([*command, *arguments], cwd=tmp_path, env=tool_environment(), check=True)
         source.unlink()
+    (tmp_path / "src" / "hooks.c").write_text(HOOKS)
     firmware = build_firmware(name, emulated=True, library_dir=tmp_path)
     with Emulator(firmware) as emulator, connect(emulator.port) as board:
         for case in ("operators 6", "rounding ties", "saturating LSTM", "transformer"):

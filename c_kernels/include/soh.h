@@ -15,7 +15,9 @@
 #include "soh_port.h"
 
 /* GCC's own attribute would warn even of a result that is cast to void. */
-#if defined(__GNUC__) && !defined(__clang__) && (__GNUC__ >= 11)
+#if defined(__cplusplus) && (__cplusplus < 201103L)
+#define SOH_MUST_CHECK
+#elif defined(__GNUC__) && !defined(__clang__) && (__GNUC__ >= 11)
 #define SOH_MUST_CHECK __extension__ [[__nodiscard__]]
 #elif defined(__GNUC__)
 #define SOH_MUST_CHECK __attribute__((warn_unused_result))

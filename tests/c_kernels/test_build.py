@@ -41,16 +41,25 @@ def test_no_warning_no_global_state_and_no_library_but_memcpy(target, tmp_path):
         ] == []
 
 
-def try_port(compiler, *flags, text="void hand_over(void) { SOH_BARRIER(); }"):
+def try_port(compiler, *flags, text="void hand_over(void) { SOH_BARRIER(); }", language="c"):
     """Compiles a use of soh.h to assembly."""
     if not shutil.which(compiler):
         pytest.skip(f"needs {compiler}")
     return subprocess.run(
-        [compiler, *flags, "-ffreestanding", f"-I{INCLUDE_DIR}", "-S", "-o-", "-xc", "-"],
+        [compiler, *flags, "-ffreestanding", f"-I{INCLUDE_DIR}", "-S", "-o-", f"-x{language}", "-"],
         input=f'#include "soh.h"\n{text}',
         capture_output=True,
         text=True,
     )
+
+
+@pytest.mark.parametrize("compiler", ["g++", "clang++"])
+@pytest.mark.parametrize("standard", ["c++98", "c++03", "c++11"])
+def test_the_header_serves_old_cpp(compiler, standard):
+    flags = (f"-std={standard}", "-Wall", "-Wextra", "-pedantic-errors", "-Werror")
+    text = "void f(soh_model_t *model) { (void)soh_model_open(model, NULL, 0); }\n"
+    result = try_port(compiler, *flags, text=text, language="c++")
+    assert result.returncode == 0, result.stderr
 
 
 @pytest.mark.parametrize(

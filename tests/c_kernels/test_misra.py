@@ -27,6 +27,7 @@ DEVIATIONS = {
     "9.3": ["network.c", "lstm.c", "front_end.c", "cell/pack.c"],
     "10.1": ["src/*"],
     "10.8": ["src/gauge/*", "sigmoid.c"],
+    "11.1": ["dot_dsp.c", "dot_thumb1.c"],
     "11.3": ["src/*"],
     "18.7": ["history.h", "slice_record.h", "whole_phase.c"],
     "20.7": ["_dsp.c", "_thumb1.c", "_helium.c", "sigmoid.c"],

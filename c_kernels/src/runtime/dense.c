@@ -93,7 +93,7 @@ SOH_NOINLINE void dot_plain_rows(const soh_vector_t *vector, const uint8_t *weig
     "strb   " sum ", [r2], #1\n"
 
 /* soh_shrink_to_int8 of one or more fours. Compilers load each word by itself. */
-__attribute__((naked, noinline))
+SOH_NAKED
 static void shrink_fours(SOH_UNUSED const soh_int32_t *sums, SOH_UNUSED const soh_scale_t *scales,
                          SOH_UNUSED int8_t *output, SOH_UNUSED const int8_t *end,
                          SOH_UNUSED int32_t zero_point) {

@@ -80,7 +80,7 @@ typedef struct {
     "pop    {r4-r11, pc}\n"
 
 /* The whole of soh_dot_run for a recurrent product: no biases, and no columns left over. */
-__attribute__((naked, noinline))
+SOH_NAKED
 static const uint8_t *dot_thirty_twos(SOH_UNUSED const soh_vector_t *vector,
                                       SOH_UNUSED const uint8_t *weights,
                                       SOH_UNUSED soh_int32_t *sums, SOH_UNUSED uint32_t groups) {
@@ -115,13 +115,13 @@ static const uint8_t *dot_thirty_twos(SOH_UNUSED const soh_vector_t *vector,
         "pop    {r4-r9, pc}\n");
 }
 
-__attribute__((naked, noinline))
+SOH_NAKED
 static void add_thirty_twos(SOH_UNUSED const eights_t *plan, SOH_UNUSED const uint8_t *weights,
                             SOH_UNUSED soh_int32_t *sums, SOH_UNUSED uint32_t groups) {
     __asm__(ADD_TO_EACH_GROUP(THIRTY_TWO_COLUMNS));
 }
 
-__attribute__((naked, noinline))
+SOH_NAKED
 static void add_eights(SOH_UNUSED const eights_t *plan, SOH_UNUSED const uint8_t *weights,
                        SOH_UNUSED soh_int32_t *sums, SOH_UNUSED uint32_t groups) {
     __asm__(ADD_TO_EACH_GROUP(EIGHT_COLUMNS));
@@ -131,7 +131,7 @@ static void add_eights(SOH_UNUSED const eights_t *plan, SOH_UNUSED const uint8_t
 static const int8_t PAIR_LANES[12] = {0, 1, 4, 5, 2, 3, 6, 7, -128, 0, -128, 0};
 static const int8_t LAST_COLUMN_LANES[12] = {0, 1, 2, 3, 0, 1, 2, 3, -128, 0, -128, 0};
 
-__attribute__((naked, noinline))
+SOH_NAKED
 static void add_pair(SOH_UNUSED const pair_t *plan, SOH_UNUSED const uint8_t *weights,
                      SOH_UNUSED soh_int32_t *sums, SOH_UNUSED uint32_t groups) {
     __asm__(
@@ -162,7 +162,7 @@ static void add_pair(SOH_UNUSED const pair_t *plan, SOH_UNUSED const uint8_t *we
 static const int8_t LANES_BEFORE_NEXT_BIASES[12] = {-32, -31, -28, -27, -30, -29, -26, -25,
                                                     -128, 0, -128, 0};
 
-__attribute__((naked, noinline))
+SOH_NAKED
 static void add_pair_to_biases(SOH_UNUSED const soh_int16_t *values,
                                SOH_UNUSED const uint8_t *biases, SOH_UNUSED soh_int32_t *sums,
                                SOH_UNUSED uint32_t groups, SOH_UNUSED const int8_t *lanes) {

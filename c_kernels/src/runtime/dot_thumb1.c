@@ -75,7 +75,7 @@ void soh_vector_start(soh_vector_t *vector, soh_int16_t *values, uint32_t depth,
     "asrs  r5, r5, #8\n"                                                                           \
     "asrs  r7, r7, #8\n"
 
-__attribute__((naked, noinline))
+SOH_NAKED
 const uint8_t *soh_dot_run(SOH_UNUSED const soh_vector_t *vector, SOH_UNUSED const uint8_t *weights,
                            SOH_UNUSED soh_int32_t *sums, SOH_UNUSED uint32_t groups) {
     __asm__(

@@ -47,7 +47,7 @@
     LINE("r4", "lr")                                                                               \
     "ubfx   " result ", r4, #1, #15\n"
 
-__attribute__((naked, noinline))
+SOH_NAKED
 void soh_update_units(SOH_UNUSED const soh_unit_numbers_t *numbers,
                       SOH_UNUSED const soh_int32_t *sums, SOH_UNUSED soh_int16_t *cells,
                       SOH_UNUSED int8_t *output) {

@@ -46,7 +46,7 @@
     "vadd.i32     q0, q0, r1\n"                                                                    \
     "vshr.s32     " result ", q0, #9\n"
 
-__attribute__((naked, noinline))
+SOH_NAKED
 void soh_update_units(SOH_UNUSED const soh_unit_numbers_t *numbers,
                       SOH_UNUSED const soh_int32_t *sums, SOH_UNUSED soh_int16_t *cells,
                       SOH_UNUSED int8_t *output) {

@@ -116,7 +116,7 @@ soh_gate_scale_t soh_gate_scale(soh_scale_t scale) {
     "add   r3, r12\n"                                                                              \
     "asrs  r2, r3, #9\n"
 
-__attribute__((naked, noinline))
+SOH_NAKED
 void soh_update_units(SOH_UNUSED const soh_unit_numbers_t *numbers,
                       SOH_UNUSED const soh_int32_t *sums, SOH_UNUSED soh_int16_t *cells,
                       SOH_UNUSED int8_t *output) {

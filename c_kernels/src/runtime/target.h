@@ -25,6 +25,25 @@
 #define SOH_LIKELY(condition) (condition)
 #endif
 
+/* A function that is all assembly. The compiler must add nothing to it: no stack canary, no
+ * coverage counter and no call on entry, which would overwrite its arguments. */
+#if defined(__has_attribute)
+#if __has_attribute(no_stack_protector)
+#define SOH_NO_CANARY __attribute__((no_stack_protector))
+#endif
+#if __has_attribute(no_profile_instrument_function)
+#define SOH_NO_COUNTERS __attribute__((no_profile_instrument_function))
+#endif
+#endif
+#ifndef SOH_NO_CANARY /* before GCC 11 */
+#define SOH_NO_CANARY __attribute__((optimize("no-stack-protector")))
+#endif
+#ifndef SOH_NO_COUNTERS
+#define SOH_NO_COUNTERS
+#endif
+#define SOH_NAKED                                                                                  \
+    __attribute__((naked, noinline, no_instrument_function)) SOH_NO_CANARY SOH_NO_COUNTERS
+
 /* The assembly is in GCC's dialect, and little-endian. SOH_PORTABLE turns it off. */
 #if defined(__GNUC__) && !defined(__CC_ARM) && !SOH_BIG_ENDIAN && !defined(SOH_PORTABLE)
 #define SOH_ASSEMBLY 1
