@@ -13,21 +13,34 @@ LIBRARY_FILES := $(shell find c_kernels -name '*.[ch]')
 C_FILES := $(LIBRARY_FILES) $(shell find edgesoh firmware_bridge fuzz hil_tests tests -name '*.[ch]')
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 
-.PHONY: demo test setup test-setup lint pytest sanitize windows bench mutants fuzz clean
+# The tests start Python hundreds of times, and each would compile the project afresh.
+unexport PYTHONDONTWRITEBYTECODE
+
+# Targets run in turn, but for those given to this. Each of them would leave a core idle.
+SIDE_BY_SIDE = $(MAKE) --no-print-directory --jobs=2 --output-sync PARALLEL=1
+ifndef PARALLEL
 .NOTPARALLEL:
+endif
+
+.PHONY: demo test setup test-setup test-packages lint pytest sanitize windows bench mutants fuzz clean
 
 demo: setup
 	$(BIN)/edgesoh demo
 
-test: lint sanitize pytest
+test: test-setup
+	@$(SIDE_BY_SIDE) --assume-old=test-setup lint sanitize
+	@$(MAKE) --no-print-directory --assume-old=test-setup pytest
 
 setup:
 	@PYTHON=$(PYTHON) tools/install_system_packages.sh $(DEMO_PACKAGES)
 	@$(MAKE) --no-print-directory --silent .venv/built
 
-test-setup: setup
+test-setup:
+	@PYTHON=$(PYTHON) tools/install_system_packages.sh $(DEMO_PACKAGES)
+	@$(SIDE_BY_SIDE) --silent .venv/tflite-rig test-packages
+
+test-packages:
 	@PYTHON=$(PYTHON) tools/install_system_packages.sh $(TEST_PACKAGES)
-	@$(MAKE) --no-print-directory --silent .venv/tflite-rig
 
 .venv/built: pyproject.toml constraints.txt c_kernels/build.py $(LIBRARY_FILES)
 	@echo "Installing edgesoh into .venv"
@@ -38,7 +51,7 @@ test-setup: setup
 	touch $@
 
 # Kept apart from the other packages, for the test of a rig that has these in their place.
-.venv/tflite-rig: tests/installation/tflite-rig.txt
+.venv/tflite-rig: tests/installation/tflite-rig.txt | .venv/built
 	rm -rf $@
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --target $@ -r $<
 	mkdir -p $@

@@ -1,5 +1,7 @@
 """The `edgesoh` program, and the one place where errors become messages and exit codes."""
 
+import atexit
+import gc
 import signal
 import sys
 import traceback
@@ -13,6 +15,7 @@ from edgesoh.cli import boards, costs, demo, export, logs, models, search, simul
 from edgesoh.cli.console import show_error
 
 _INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -51,6 +54,9 @@ def _interrupt(signal_number: int, frame: FrameType | None) -> None:
 
 
 def main() -> None:
+    # Searching the imported libraries for garbage would take a quarter of a short command.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, _interrupt)
     if sys.platform == "win32":  # a pipe would get the local code page, which lacks most letters
         for stream in (sys.stdout, sys.stderr):
