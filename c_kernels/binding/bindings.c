@@ -2,13 +2,47 @@
 
 #include <string.h>
 
-size_t binding_push_until_ready(soh_cell_t *cell, const soh_sample_t *samples, size_t count) {
+static bool take_mark(binding_tape_t *tape) {
+    if (tape == NULL || tape->marks_left == 0) {
+        return false;
+    }
+    tape->marks_left--;
+    return *tape->marks++;
+}
+
+static void write_entry(binding_tape_t *tape, const soh_cell_t *cell, uint32_t bleed_mah) {
+    binding_entry_t *entry = tape->entries++;
+    entry->given = soh_cell_read(cell, &entry->reading) == SOH_OK;
+    entry->bleed_mah = bleed_mah;
+}
+
+void binding_tape_cell(binding_tape_t *tape, const soh_cell_t *cell) {
+    if (take_mark(tape)) {
+        write_entry(tape, cell, 0);
+    }
+}
+
+void binding_tape_pack(binding_tape_t *tape, const soh_pack_t *pack) {
+    if (take_mark(tape)) {
+        soh_pack_reading_t whole;
+        const bool given = soh_pack_read(pack, &whole) == SOH_OK &&
+                           soh_pack_balance(pack, tape->bleed_mah) == SOH_OK;
+        for (size_t i = 0; i < pack->cell_count; i++) {
+            write_entry(tape, &pack->cells[i], tape->bleed_mah[i]);
+        }
+        *tape->entries++ = (binding_entry_t){.reading = whole.reading, .given = given};
+    }
+}
+
+size_t binding_push_until_ready(soh_cell_t *cell, const soh_sample_t *samples, size_t count,
+                                binding_tape_t *tape) {
     size_t pushed = 0;
     while (pushed < count) {
         soh_cell_push(cell, &samples[pushed++]);
         if (soh_cell_ready(cell)) {
             break;
         }
+        binding_tape_cell(tape, cell);
     }
     return pushed;
 }
@@ -31,7 +65,7 @@ soh_result_t binding_estimate_recorded(soh_cell_t *cell, void *scratch, size_t s
 size_t binding_push_pack_until_ready(soh_pack_t *pack, const uint32_t *time_ms,
                                      const int32_t *current_ma, const uint16_t *voltages_mv,
                                      const int16_t *temperatures_dc, const int16_t *balancing_ma,
-                                     size_t row, size_t row_count) {
+                                     size_t row, size_t row_count, binding_tape_t *tape) {
     bool ready = false;
     for (; row < row_count && !ready; row++) {
         const size_t first = row * pack->cell_count;
@@ -41,6 +75,9 @@ size_t binding_push_pack_until_ready(soh_pack_t *pack, const uint32_t *time_ms,
         soh_pack_push(pack, &sample);
         for (size_t i = 0; i < pack->cell_count && !ready; i++) {
             ready = soh_cell_ready(&pack->cells[i]);
+        }
+        if (!ready) {
+            binding_tape_pack(tape, pack);
         }
     }
     return row;

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from c_kernels._native import ffi, lib
 from c_kernels.binding.model import Model, allocate, check
+from c_kernels.binding.reading import Reading, Tape
 from c_kernels.binding.values import SAMPLE, Details, Estimate, Stage
 
 _DETAILS = struct.Struct("=4QIH2?")
@@ -23,6 +24,7 @@ class Outcome(NamedTuple):
     cycle_count: int = 0
     rows: slice = slice(0)  # from its first to its last sample's time
     details: Details | None = None  # a gauge's
+    readings: tuple[Reading | None, ...] = ()  # if observed: just before the call, and just after
 
 
 class Cell:
@@ -34,6 +36,7 @@ class Cell:
         self._scratch = allocate(model.scratch_bytes)
         self._estimate = ffi.new("soh_estimate_t *")
         self._details = ffi.new("soh_details_t *")
+        self._reading = ffi.new("soh_reading_t *")
         # A stage's result lies in the scratch buffer or the cell's memory, so none is larger.
         slot_bytes = max(model.scratch_bytes, model.cell_bytes)
         self._slots = allocate(slot_bytes * len(Stage))
@@ -44,17 +47,22 @@ class Cell:
             lib.soh_cell_init(self.handle, model.handle, rated_mah, self._memory, model.cell_bytes)
         )
 
-    def feed(self, samples: NDArray[np.void], observe: bool = True) -> list[Outcome]:
+    def feed(
+        self, samples: NDArray[np.void], observe: bool = True, tape: Tape | None = None
+    ) -> list[Outcome]:
         """Pushes the samples, and estimates whenever the cell is ready."""
         buffer = ffi.from_buffer("soh_sample_t[]", np.ascontiguousarray(samples, SAMPLE))
         outcomes = []
-        done = 0
+        done, taped = 0, tape.handle if tape else ffi.NULL
         while done < len(samples):
-            pushed = lib.binding_push_until_ready(self.handle, buffer + done, len(samples) - done)
+            pushed = lib.binding_push_until_ready(
+                self.handle, buffer + done, len(samples) - done, taped
+            )
             done += pushed
             self._pushed += pushed
             if lib.soh_cell_ready(self.handle):
                 outcomes.append(self._finish(observe))
+                lib.binding_tape_cell(taped, self.handle)
         return outcomes
 
     def flush(self, observe: bool = True) -> list[Outcome]:
@@ -86,6 +94,15 @@ class Cell:
             return None
         return Details._make(_DETAILS.unpack_from(ffi.buffer(self._details)))
 
+    def read(self) -> Reading | None:
+        """None unless the model is a gauge, and a sample has come."""
+        if lib.soh_cell_read(self.handle, self._reading) != lib.SOH_OK:
+            return None
+        return Reading.of(self._reading)
+
+    def set_voltages(self, empty_mv: int = 0, full_mv: int = 0) -> None:
+        check(lib.soh_cell_set_voltages(self.handle, empty_mv, full_mv))
+
     @property
     def skipped_samples(self) -> int:
         return int(lib.soh_cell_skipped_samples(self.handle))
@@ -98,8 +115,11 @@ class Cell:
     def _finish(self, observe: bool) -> Outcome:
         arguments = (self.handle, self._scratch, self._model.scratch_bytes, self._estimate)
         stages = {}
+        readings: tuple[Reading | None, ...] = ()
         if observe:
+            before = self.read()
             check(lib.binding_estimate_recorded(*arguments, self._stages))
+            readings = (before, self.read())
             for stage in Stage:
                 if size := self._stages.bytes[stage]:
                     slot = self._slots + stage * self._stages.slot_bytes
@@ -107,7 +127,7 @@ class Cell:
         else:
             check(lib.soh_cell_estimate(*arguments))
         estimate = Estimate.from_bytes(ffi.buffer(self._estimate)[:])
-        return Outcome(estimate, stages, self._pushed, details=self.details())
+        return Outcome(estimate, stages, self._pushed, details=self.details(), readings=readings)
 
 
 class PackSummary(NamedTuple):

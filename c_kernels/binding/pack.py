@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from c_kernels._native import ffi, lib
 from c_kernels.binding.cell import Cell, Outcome
 from c_kernels.binding.model import Model, allocate, check
+from c_kernels.binding.reading import PackReading, Reading, Tape
 from c_kernels.binding.values import NO_CURRENT, SAMPLE
 
 NO_TEMPERATURE: int = lib.SOH_NO_TEMPERATURE
@@ -83,7 +84,9 @@ class Series:
         )
         self.cells = [_Member(model, self._handles, i, self._memory) for i in range(cell_count)]
 
-    def feed(self, samples: PackSamples, observe: bool = True) -> list[tuple[int, Outcome]]:
+    def feed(
+        self, samples: PackSamples, observe: bool = True, tape: Tape | None = None
+    ) -> list[tuple[int, Outcome]]:
         """Pushes the samples, and after each estimates for every cell that is ready."""
         if samples.cell_count != len(self.cells):
             raise ValueError(f"Samples of {samples.cell_count} cells, for {len(self.cells)}.")
@@ -94,13 +97,30 @@ class Series:
             _c_array(samples.temperatures_dc, "int16"),
             _c_array(samples.balancing_ma, "int16"),
         )
-        outcomes, row = [], 0
+        outcomes, row, taped = [], 0, tape.handle if tape else ffi.NULL
         while row < len(samples):
-            reached = lib.binding_push_pack_until_ready(self.handle, *columns, row, len(samples))
+            reached = lib.binding_push_pack_until_ready(
+                self.handle, *columns, row, len(samples), taped
+            )
             self._pushed += reached - row
             row = reached
-            outcomes += self._collect(observe)
+            if found := self._collect(observe):
+                outcomes += found
+                lib.binding_tape_pack(taped, self.handle)
         return outcomes
+
+    def read(self) -> PackReading | None:
+        """None unless every cell has a reading."""
+        whole = ffi.new("soh_pack_reading_t *")
+        if lib.soh_pack_read(self.handle, whole) != lib.SOH_OK:
+            return None
+        return PackReading(Reading.of(whole.reading), whole.emptiest_cell, whole.fullest_cell)
+
+    def balance(self) -> list[int] | None:
+        """The mAh to bleed from each cell. None unless every cell has a reading."""
+        bleed_mah = ffi.new("uint32_t[]", len(self.cells))
+        given = lib.soh_pack_balance(self.handle, bleed_mah) == lib.SOH_OK
+        return list(bleed_mah) if given else None
 
     def flush(self, observe: bool = True) -> list[tuple[int, Outcome]]:
         lib.soh_pack_flush(self.handle)

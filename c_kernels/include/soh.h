@@ -337,8 +337,9 @@ typedef struct {
     uint16_t shown_cpct; /* for a display: 0 at the cut-off, and never rising in a discharge */
 } soh_reading_t;
 
-/* Cheap, changes nothing, and is for either task. It adds the charge counted since the latest
- * soh_cell_estimate to what that found. Before the first estimate it goes by the voltage.
+/* For the control task. It is cheap, changes nothing and never waits: it adds the charge counted
+ * since the latest soh_cell_estimate to what that found. Until the first estimate it goes by the
+ * first sample's voltage, which takes about ten times as long.
  *
  * SOH_ERROR_NOT_READY until a sample has brought a voltage and a current. SOH_ERROR_WRONG_KIND if
  * the model is no gauge, or SOH_WITH_READING is 0. An error leaves zeros, and SOH_NO_TIME. */
@@ -363,8 +364,8 @@ typedef struct {
 SOH_MUST_CHECK soh_result_t soh_pack_read(const soh_pack_t *pack, soh_pack_reading_t *reading);
 
 /* Writes, for each cell, the charge to bleed so that it matches the lowest state of charge. It is 0
- * where the two cells' intervals overlap. Report what you bleed in balancing_ma, and ask again as
- * it goes on. The tasks and errors are those of soh_pack_read, and an error leaves zeros. */
+ * where the two cells' intervals overlap. Bleed all of it before you follow new advice, and report
+ * the current in balancing_ma. The task and errors are soh_pack_read's; an error leaves zeros. */
 SOH_MUST_CHECK soh_result_t soh_pack_balance(const soh_pack_t *pack, uint32_t *bleed_mah);
 
 #ifdef __cplusplus
