@@ -43,6 +43,13 @@
 
 /* ---- Tasks ---- */
 
+/* The compiler's atomic loads and stores are used where it has them, unless you give a barrier. */
+#if defined(__ATOMIC_ACQ_REL) && !defined(SOH_BARRIER) && !defined(__CC_ARM) && !defined(__ICCARM__)
+#define SOH_COMPILER_ATOMICS 1
+#else
+#define SOH_COMPILER_ATOMICS 0
+#endif
+
 /* Orders memory as an acquire-release fence does: for the compiler, and for another core. */
 #ifndef SOH_BARRIER
 #if defined(__CC_ARM)
