@@ -82,6 +82,25 @@ def test_the_state_of_charge_is_not_counted_across_charge_that_moved_unseen():
     assert np.nanmax(np.abs(found.soc - soc[rows])) < 0.015
 
 
+def test_full_is_the_end_of_the_taper():
+    log, soc = cycled(checkups=checkups(CAPACITY_AH))
+    assert np.nanmax(truth(log).soc) <= 1.001
+    assert np.nanmax(np.abs(truth(log).soc - soc)) < 0.005
+
+
+def test_a_log_that_opens_at_rest_when_full_needs_no_charge():
+    log, soc = cycled(checkups=checkups(CAPACITY_AH))
+    rows = np.arange(410, 650)
+    assert truth(select_rows(log, rows)).soc == pytest.approx(soc[rows], abs=0.005)
+
+
+def test_a_count_that_passes_full_is_dropped():
+    log, soc = cycled(checkups=checkups(CAPACITY_AH))
+    rows = np.r_[:425, 740:1000]  # the discharge is missing, between two rests
+    found = truth(select_rows(log, rows))
+    assert np.nanmax(np.abs(found.soc - soc[rows])) < 0.015
+
+
 def _changed(log, **changes):
     return dataclasses.replace(log, **{k: make(getattr(log, k)) for k, make in changes.items()})
 
