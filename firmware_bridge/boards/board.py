@@ -46,6 +46,11 @@ class ImageInfo:
     output_bytes: int
     max_cells: int
     max_cells_in_series: int | None = None  # the first release's agent does not say
+    last_command: int = 0  # nor does the second's
+
+    def serves(self, command: Command) -> bool:
+        """For a command that came after the second release."""
+        return command <= self.last_command
 
 
 def _open_model(image: bytes) -> Model:
@@ -89,7 +94,10 @@ class Board:
             if refusal.status != Status.NO_IMAGE:
                 raise
             return None
-        return ImageInfo(*reply.take("?10I"), *reply.take("I" if reply.rest else ""))
+        fields = reply.take("?10I")
+        for appended in "IB":
+            fields += reply.take(appended if reply.rest else "")
+        return ImageInfo(*fields)
 
     def required_image(self) -> ImageInfo:
         if (image := self.image()) is None:

@@ -84,13 +84,50 @@ def read_estimate(reply: Fields) -> Estimate:
         ) from error
 
 
-class Pack:
+class BoardCells:
+    """The calls that suit cells alone and cells in series."""
+
+    def __init__(self, board: Board) -> None:
+        self._session = board.session
+        self._image = board.required_image()
+
+    def slept(self, cell: int, asleep_s: int) -> None:
+        """An earlier release's agent cannot be told, and goes by the samples' clock."""
+        if self._image.serves(Command.SLEPT):
+            self._session.request(Command.SLEPT, _CELL_AND_NUMBER.pack(cell, asleep_s))
+
+    def save(self, cell: int) -> bytes:
+        self._session.request(Command.SAVE, _CELL.pack(cell))
+        return self._session.read(Region.TRANSFER, self._image.state_bytes)
+
+    def restore(self, cell: int, state: bytes) -> bool:
+        """Call it straight after the cell was started. False if the library refuses the state."""
+        self._session.write(Region.TRANSFER, state)
+        try:
+            self._session.request(Command.RESTORE, _CELL_AND_NUMBER.pack(cell, len(state)))
+        except RefusedError as refusal:
+            if refusal.status >= Status.GARBLED:
+                raise
+            return False
+        return True
+
+    def summarize(self) -> PackSummary | None:
+        """None while no cell has an estimate."""
+        try:
+            summary = PackSummary(*self._session.request(Command.SUMMARIZE).take("4H"))
+        except RefusedError as refusal:
+            if refusal.status != Status.NOT_READY:
+                raise
+            return None
+        return summary if summary.estimated_cells else None
+
+
+class Pack(BoardCells):
     """Starts fresh cells. A reset loses them, and the next call raises BoardResetError."""
 
     def __init__(self, board: Board, cell_count: int, watch: Watch = Watch.DIGESTS) -> None:
-        self._session = board.session
+        super().__init__(board)
         self._watch = watch
-        self._state_bytes = board.required_image().state_bytes
         start_cells(board, cell_count, Command.START_PACK, _CELL.pack(cell_count))
 
     def start(self, cell: int, rated_mah: int = 0) -> None:
@@ -127,28 +164,3 @@ class Pack:
             samples = samples[pushed.count :]
             yield pushed
         yield Pushed(0, self.flush(cell))
-
-    def save(self, cell: int) -> bytes:
-        self._session.request(Command.SAVE, _CELL.pack(cell))
-        return self._session.read(Region.TRANSFER, self._state_bytes)
-
-    def restore(self, cell: int, state: bytes) -> bool:
-        """Call it straight after `start`. False if the library refuses the state."""
-        self._session.write(Region.TRANSFER, state)
-        try:
-            self._session.request(Command.RESTORE, _CELL_AND_NUMBER.pack(cell, len(state)))
-        except RefusedError as refusal:
-            if refusal.status >= Status.GARBLED:
-                raise
-            return False
-        return True
-
-    def summarize(self) -> PackSummary | None:
-        """None while no cell has an estimate."""
-        try:
-            summary = PackSummary(*self._session.request(Command.SUMMARIZE).take("4H"))
-        except RefusedError as refusal:
-            if refusal.status != Status.NOT_READY:
-                raise
-            return None
-        return summary if summary.estimated_cells else None

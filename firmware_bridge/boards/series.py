@@ -8,7 +8,13 @@ from c_kernels import Estimate
 from c_kernels.binding.pack import PackSamples
 from edge_models.base.errors import BoardError
 from firmware_bridge.boards.board import Board
-from firmware_bridge.boards.pack import Findings, read_estimate, read_findings, start_cells
+from firmware_bridge.boards.pack import (
+    BoardCells,
+    Findings,
+    read_estimate,
+    read_findings,
+    start_cells,
+)
 from firmware_bridge.wire.protocol import MAX_PAYLOAD_BYTES, REBUILD_ADVICE, Command, Watch
 from firmware_bridge.wire.row_coding import encode_runs, runs_of
 
@@ -25,20 +31,20 @@ class RowsPushed:
     """The answer to one request, with the results that it led to."""
 
     results: list[Result]
-    done: float = 1.0  # the share of all rows so far
     total_ticks: int = 0
     worst_ticks: int = 0
 
 
-class BoardSeries:
+class BoardSeries(BoardCells):
     """Starts fresh cells for these samples. After a reset, the next call raises BoardResetError."""
 
     def __init__(
         self, board: Board, samples: PackSamples, rated_mah: int = 0, watch: Watch = Watch.DIGESTS
     ) -> None:
-        self._session = board.session
+        super().__init__(board)
         self._samples = samples
         self._watch = watch
+        self._values = 0  # sent so far
         flags = (samples.temperatures_dc is not None) + 2 * (samples.balancing_ma is not None)
         request = _START.pack(samples.cell_count, rated_mah, flags)
         reply = start_cells(board, samples.cell_count, Command.START_SERIES, request)
@@ -66,18 +72,27 @@ class BoardSeries:
                 results.append((cell, read_estimate(reply), findings))
         return results
 
-    def stream(self) -> Iterator[RowsPushed]:
-        """Pushes all of the rows, then flushes."""
-        values = 0
-        for runs in runs_of(self._samples):
+    @property
+    def pushed_rows(self) -> int:
+        return self._values // self._columns
+
+    def push(self, end_row: int) -> Iterator[RowsPushed]:
+        """Goes on from where it was, up to this row."""
+        for runs in runs_of(self._samples[:end_row], self.pushed_rows):
             while len(runs):
                 sent, encoded = encode_runs(runs, MAX_PAYLOAD_BYTES - _RUN_COUNT.size)
                 reply = self._session.request(Command.PUSH_SERIES, _RUN_COUNT.pack(sent) + encoded)
                 taken, ready, *ticks = reply.take("HBII")
                 if not 1 <= taken <= sent:
                     raise self._disorder(f"took {taken} of {sent} readings")
-                values += taken + int(runs[:taken, 1].sum())
+                self._values += taken + int(runs[:taken, 1].sum())
                 runs = runs[taken:]
-                done = values / self._columns / len(self._samples)
-                yield RowsPushed(self._collect(flush=False) if ready else [], done, *ticks)
-        yield RowsPushed(self._collect(flush=True))
+                yield RowsPushed(self._collect(flush=False) if ready else [], *ticks)
+
+    def flush(self) -> list[Result]:
+        return self._collect(flush=True)
+
+    def stream(self) -> Iterator[RowsPushed]:
+        """Pushes all of the rows, then flushes."""
+        yield from self.push(len(self._samples))
+        yield RowsPushed(self.flush())

@@ -1,9 +1,11 @@
-"""One estimate on the board against the same one in the integer reference."""
+"""One answer of the board against the same one of the integer reference."""
 
 import zlib
+from collections.abc import Sequence
 
-from c_kernels import Estimate, Outcome, Stage
-from firmware_bridge.boards.pack import Findings
+from c_kernels import Cell, Estimate, Outcome, Stage
+from c_kernels.binding.cell import summarize_pack
+from firmware_bridge.boards.pack import BoardCells, Findings
 
 
 def _stage_name(number: int) -> str:
@@ -30,3 +32,8 @@ def first_difference(
         if number != wanted_number:
             return "estimate", f"{name} is {number} instead of {wanted_number}"
     return None
+
+
+def summary_difference(cells: BoardCells, twins: Sequence[Cell]) -> str | None:
+    got, wanted = cells.summarize(), summarize_pack(twins)
+    return None if got == wanted else f"the summary is {got} instead of {wanted}"

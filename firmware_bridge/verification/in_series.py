@@ -1,57 +1,84 @@
-"""Logs that share time and current are run once more, through soh_pack_push."""
+"""Logs that share their time and current, on their way through soh_pack_push."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 
-import numpy as np
-
-from c_kernels.binding.pack import NO_TEMPERATURE, PackSamples
-from edge_models.base.progress import Progress
-from edge_models.inference.expected import Expected
+from c_kernels import Model
+from c_kernels.binding.pack import PackSamples
+from edge_models.references.integer_reference import Firmware
 from firmware_bridge.boards.board import Board
-from firmware_bridge.boards.series import BoardSeries
-from firmware_bridge.verification.comparison import first_difference
+from firmware_bridge.boards.series import BoardSeries, Result
+from firmware_bridge.verification.comparison import summary_difference
+from firmware_bridge.verification.tally import Tally
 
 
-def strings_of(references: Sequence[Expected], most_cells: int) -> Iterator[list[int]]:
-    """The indices of cells in series, at most so many at a time."""
-    strings = defaultdict(list)
-    for index, each in enumerate(references):
-        shared = (each.samples[name].tobytes() for name in ("time_ms", "current_ma"))
-        strings[each.rated_mah, *shared].append(index)
-    for indices in strings.values():
-        if min(len(indices), most_cells) > 1 and len(references[indices[0]].samples):
-            yield from (indices[i : i + most_cells] for i in range(0, len(indices), most_cells))
+class StringRun:
+    """Starts from the first row. After a reset of the board, make another."""
 
+    def __init__(
+        self, board: Board, model: Model, samples: PackSamples, tallies: Sequence[Tally]
+    ) -> None:
+        self._board, self._samples, self._tallies = board, samples, tallies
+        self._reference = tallies[0].reference
+        # It goes through all that the board's cells do.
+        self._twin = Firmware(model, self._reference.rated_mah, len(tallies), observe=False)
+        self._twin_row = 0
+        for tally in tallies:
+            tally.next_result = 0
+        self._start(0)
 
-def _rows(references: Sequence[Expected]) -> PackSamples:
-    table = np.column_stack([each.samples for each in references])
-    read = table["has_temperature"]
-    temperatures_dc = np.where(read, table["temperature_dc"], np.int16(NO_TEMPERATURE))
-    return PackSamples(
-        table["time_ms"][:, 0],
-        table["current_ma"][:, 0],
-        table["voltage_mv"],
-        temperatures_dc if read.any() else None,
-    )
+    def _start(self, row: int) -> None:
+        self._first_row = row
+        self._series = BoardSeries(self._board, self._samples[row:], self._reference.rated_mah)
 
+    @property
+    def _row(self) -> int:
+        return self._first_row + self._series.pushed_rows
 
-def series_differences(
-    board: Board, references: Sequence[Expected], progress: Progress
-) -> dict[int, str]:
-    """By cell, the first way in which its results in the pack differ from its reference's."""
-    wanted = [iter(each.outcomes) for each in references]
-    differences: dict[int, str] = {}
-    for pushed in BoardSeries(board, _rows(references), references[0].rated_mah).stream():
-        progress("Streaming in series", pushed.done)
-        for cell, estimate, findings in pushed.results:
-            outcome = next(wanted[cell], None)
-            if outcome is None:
-                differences.setdefault(cell, "it gave one result more than the reference")
-            elif difference := first_difference(estimate, findings, outcome):
-                place = f"cycle {outcome.cycle_count}, stage {difference[0]}"
-                differences.setdefault(cell, f"{place}: {difference[1]}")
-    for cell, rest in enumerate(wanted):
-        if outcome := next(rest, None):
-            differences.setdefault(cell, f"it gave no result for cycle {outcome.cycle_count}")
-    return differences
+    def _take(self, results: list[Result]) -> None:
+        self._twin.feed(self._samples[self._twin_row : self._row])
+        self._twin_row = self._row
+        for outcomes in self._twin.outcomes:
+            outcomes.clear()
+        for cell, estimate, findings in results:
+            self._tallies[cell].compare(estimate, findings)
+        for tally in self._tallies:
+            tally.reached(self._row)
+
+    def _push(self, end_row: int, on_progress: Callable[[], None]) -> None:
+        for pushed in self._series.push(end_row - self._first_row):
+            if pushed.results:
+                self._take(pushed.results)
+            on_progress()
+        self._take([])
+
+    def _shut_down(self) -> list[bytes]:
+        self._take(self._series.flush())
+        self._twin.flush()
+        states = [self._series.save(cell) for cell in range(len(self._tallies))]
+        for tally, state, wanted in zip(self._tallies, states, self._twin.save(), strict=True):
+            tally.compare_state(state, wanted)
+        return states
+
+    def _restart(self) -> None:
+        states = self._shut_down()
+        self._start(self._row)
+        for cell, (tally, state) in enumerate(zip(self._tallies, states, strict=True)):
+            if not self._series.restore(cell, state):
+                tally.note("state", "the board refuses its own state")
+
+    def run(self, on_progress: Callable[[], None]) -> None:
+        for wake in self._reference.wakes:
+            self._push(wake.row, on_progress)
+            if wake.restarted:
+                self._restart()
+            self._series.slept(0, wake.asleep_s)
+            self._twin.wake(wake)
+        self._push(len(self._samples), on_progress)
+        self._shut_down()
+        for tally in self._tallies:
+            tally.note_missed_results()
+            tally.complete = True
+        if all(tally.agrees for tally in self._tallies) and (
+            difference := summary_difference(self._series, self._twin.cells)
+        ):
+            self._tallies[0].note_pack_mismatch(difference)

@@ -24,9 +24,13 @@ class Mismatch:
     stage: str  # the first that differs: one of the library's, or "estimate", "state" or "pack"
     detail: str
 
+    @property
+    def place(self) -> str:
+        cycle = "" if self.cycle_count is None else f"cycle {self.cycle_count}, "
+        return f"{cycle}stage {self.stage}"
+
     def __str__(self) -> str:
-        cycle = "" if self.cycle_count is None else f", cycle {self.cycle_count}"
-        return f"{self.cell}{cycle}, stage {self.stage}: {self.detail}"
+        return f"{self.cell}, {self.place}: {self.detail}"
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ class CellReport:
     power_cut_cycle: int | None  # after which the cell went on from its saved state
     results: tuple[CycleResult, ...]
     mismatches: tuple[Mismatch, ...]
+    restarted: "CellReport | None" = None  # a gauge's second run, with restarts put into the log
 
     @property
     def cycles(self) -> int:
@@ -87,6 +92,8 @@ class CellReport:
                     f"is {result.float_error_pp:.3f} pp from the float reference, and the bundle "
                     f"allows {tolerance_pp:g}."
                 )
+        if self.restarted and not found:
+            found += [f"With restarts: {text}" for text in self.restarted.failures(tolerance_pp)]
         return found
 
 
@@ -112,6 +119,7 @@ class Report:
     cells_in_series: int = 0  # those that also went through soh_pack_push
     continuous: bool = False  # the results are a gauge's records, and not cycles
     older_agent: bool = False  # the board runs an earlier release
+    repeated_samples: int = 0  # streamed once more, in series or with restarts
 
     @property
     def cycles(self) -> int:
@@ -128,12 +136,20 @@ class Report:
         return sum(cell.samples for cell in self.cells)
 
     @property
+    def bytes_per_sample(self) -> float | None:
+        return self.stream_bytes / (self.samples + self.repeated_samples) if self.samples else None
+
+    def _all_mismatches(self) -> list[Mismatch]:
+        runs = [*self.cells, *(cell.restarted for cell in self.cells if cell.restarted)]
+        return [mismatch for run in runs for mismatch in run.mismatches]
+
+    @property
     def mismatches(self) -> int:
-        return sum(len(cell.mismatches) for cell in self.cells)
+        return len(self._all_mismatches())
 
     @property
     def first_mismatch(self) -> Mismatch | None:
-        return next((mismatch for cell in self.cells for mismatch in cell.mismatches), None)
+        return next(iter(self._all_mismatches()), None)
 
     @property
     def float_estimates(self) -> int:
@@ -165,8 +181,7 @@ class Report:
             found.append("The image's self-test failed on the board. Check the firmware's build.")
         if self.older_agent and self.mismatches:
             found.append(
-                "The board runs an earlier release, which treats doubtful cycles and lost readings "
-                f"differently. {REBUILD_ADVICE}"
+                f"The board runs an earlier release, which computes otherwise. {REBUILD_ADVICE}"
             )
         if self.error is None and self.continuous and self.weakest_cell is None:
             found.append(
@@ -237,7 +252,7 @@ class Report:
             "rounds": self.rounds,
             "cells_in_series": self.cells_in_series,
             "samples": self.samples,
-            "bytes_per_sample": self.stream_bytes / self.samples if self.samples else None,
+            "bytes_per_sample": self.bytes_per_sample,
             **asdict(self.link),
             "models_lost": self.models_lost,
             "seconds": round(self.seconds, 3),
@@ -266,12 +281,17 @@ class Report:
                     f"streamed as a pack in {counted(self.rounds, 'round')}"
                 )
         if self.cells_in_series:
-            facts["In series"] = f"{self.cells_in_series} cells also went through soh_pack_push"
+            facts["In series"] = f"{self.cells_in_series} cells went through soh_pack_push"
         if cut := sum(cell.power_cut_cycle is not None for cell in self.cells):
             facts["Power cut"] = f"{counted(cut, 'cell')} restored from saved state in mid-run"
+        if restarted := sum(cell.restarted is not None for cell in self.cells):
+            facts["Restarts"] = (
+                f"{counted(restarted, 'cell')} ran again with restarts: saved, restored and told "
+                "of the sleep"
+            )
         if self.samples:
             facts["Link"] = (
-                f"{self.samples:,} samples at {self.stream_bytes / self.samples:.2f} bytes each, "
+                f"{self.samples:,} samples at {self.bytes_per_sample:.2f} bytes each, "
                 f"{self.seconds:.1f} s; retries {self.link.retries:,}, resets {self.link.resets:,}"
             )
         if self.models_lost:

@@ -11,8 +11,9 @@ from edge_models.base.progress import Progress, no_progress
 from edge_models.bundle import Bundle
 from firmware_bridge.boards.board import Board
 from firmware_bridge.profiling import Profile, profile
+from firmware_bridge.verification.references import References
 from firmware_bridge.verification.report import Report
-from firmware_bridge.verification.run import References, Verification
+from firmware_bridge.verification.run import Verification
 
 INTERRUPTED = "The run was interrupted."
 
@@ -49,7 +50,7 @@ class Rig:
         return Report(station.name, station.name, self._bundle.tolerance_pp, error=error)
 
     def run(self, references: Callable[[], References], progress: Progress = no_progress) -> None:
-        """The references are worked out once, and only when a board has answered."""
+        """The logs are read once, and only when a board has answered."""
         if len(self._stations) == 1:
             self._run_station(0, references, progress)  # here, where Ctrl-C reaches it at once
             return
@@ -77,7 +78,7 @@ class Rig:
                 report_progress("Connecting", 0.0)
                 board = stack.enter_context(station.connect())
                 verification = Verification(board, self._bundle)
-                report_progress("Running the references", 0.0)
+                report_progress("Reading the logs", 0.0)
                 with self._references_lock:
                     if self._references is None:
                         self._references = references()

@@ -40,6 +40,7 @@ class Command(IntEnum):
     START_SERIES = 21
     PUSH_SERIES = 22
     COLLECT = 23
+    SLEPT = 24
 
 
 class Status(IntEnum):
@@ -55,6 +56,7 @@ class Status(IntEnum):
     NOT_READY = 7
     OTHER_MODEL = 8
     RATING = 9
+    VOLTAGES = 10
     GARBLED = 64
     NO_SESSION = 65
     UNKNOWN_COMMAND = 66

@@ -23,10 +23,10 @@ def _changes(samples: PackSamples) -> NDArray[np.int32]:
     )
 
 
-def runs_of(samples: PackSamples) -> Iterator[NDArray[np.int32]]:
+def runs_of(samples: PackSamples, sent_rows: int = 0) -> Iterator[NDArray[np.int32]]:
     """Blocks of whole rows, as pairs: a change, and how many further columns a zero stands for."""
     block_rows = max(_BLOCK_VALUES // samples.cell_count, 1)
-    for first in range(0, len(samples), block_rows):
+    for first in range(sent_rows, len(samples), block_rows):
         changes = _changes(samples[max(first - 1, 0) : first + block_rows])[min(first, 1) :]
         begins = changes != 0
         begins[:, 1:] |= changes[:, :-1] != 0

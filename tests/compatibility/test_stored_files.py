@@ -107,4 +107,5 @@ def test_a_mismatch_with_an_earlier_agent_names_that_cause(path):
         report = edgesoh.verify(board, edgesoh.Bundle.load(path.with_suffix(".soh")), log)
     cell = replace(report.cells[0], mismatches=(Mismatch(log.cell, None, "pack", "differs"),))
     assert report.passed
-    assert ("earlier release" in str(replace(report, cells=(cell,)))) == (path.parent.name == "v1")
+    has_changed = path.parent.name == "v1" or (path.parent.name == "v2" and report.continuous)
+    assert ("earlier release" in str(replace(report, cells=(cell,)))) == has_changed

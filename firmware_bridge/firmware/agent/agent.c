@@ -59,6 +59,7 @@ static const struct {
     [COMMAND_START_SERIES] = {handle_start_series, true},
     [COMMAND_PUSH_SERIES] = {handle_push_series, true},
     [COMMAND_COLLECT] = {handle_collect, true},
+    [COMMAND_SLEPT] = {handle_slept, true},
 };
 
 static status_t run_command(agent_t *agent, uint8_t command, reader_t *request, writer_t *reply) {

@@ -2,6 +2,7 @@
 #include "commands.h"
 #include "ram.h"
 #include "samples.h"
+#include "watch.h"
 
 /* NULL if the request names no cell of the pack. */
 static soh_cell_t *read_cell(const agent_t *agent, reader_t *request) {
@@ -12,28 +13,6 @@ static soh_cell_t *read_cell(const agent_t *agent, reader_t *request) {
 static status_t start_cell(agent_t *agent, uint32_t index, uint32_t rated_mah) {
     return (status_t)soh_cell_init(&cell_handles(agent)[index], &agent->model, rated_mah,
                                    cell_memory(agent, index), agent->model.cell_bytes);
-}
-
-static void write_estimate(writer_t *reply, const soh_estimate_t *estimate) {
-    write_u32(reply, estimate->time_ms);
-    write_u8(reply, estimate->status);
-    write_u8(reply, estimate->knots);
-    write_u16(reply, estimate->soh_cpct);
-    write_u16(reply, estimate->soh_low_cpct);
-    write_u16(reply, estimate->soh_high_cpct);
-    write_u16(reply, estimate->rul_cycles);
-    write_u16(reply, estimate->rul_low_cycles);
-    write_u16(reply, estimate->rul_high_cycles);
-    for (uint32_t knot = 0; knot < SOH_MAX_KNOTS; knot++) {
-        write_u16(reply, estimate->curve_cpct[knot]);
-    }
-}
-
-status_t write_result(const agent_t *agent, watch_t watch, soh_cell_t *cell, writer_t *reply) {
-    soh_estimate_t estimate = {0};
-    const status_t status = run_watched(agent, watch, cell, &estimate, reply);
-    write_estimate(reply, &estimate);
-    return status;
 }
 
 static void push_timed(const agent_t *agent, soh_cell_t *cell, const soh_sample_t *sample,
@@ -168,6 +147,17 @@ status_t handle_restore(agent_t *agent, reader_t *request, writer_t *reply) {
         return STATUS_BAD_REQUEST;
     }
     return (status_t)soh_cell_restore(cell, region.start, state_bytes);
+}
+
+status_t handle_slept(agent_t *agent, reader_t *request, writer_t *reply) {
+    (void)reply;
+    soh_cell_t *cell = read_cell(agent, request);
+    const uint32_t asleep_s = read_u32(request);
+    if (!read_exactly(request) || cell == NULL) {
+        return STATUS_BAD_REQUEST;
+    }
+    soh_cell_slept(cell, asleep_s);
+    return STATUS_OK;
 }
 
 status_t handle_summarize(agent_t *agent, reader_t *request, writer_t *reply) {

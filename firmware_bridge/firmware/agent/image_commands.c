@@ -81,6 +81,7 @@ status_t handle_describe(agent_t *agent, reader_t *request, writer_t *reply) {
     write_u32(reply, model->head.output_bytes);
     write_u32(reply, max_cells(agent));
     write_u32(reply, max_cells_in_series(agent));
+    write_u8(reply, LAST_COMMAND);
     return STATUS_OK;
 }
 

@@ -34,8 +34,11 @@ typedef enum {
     COMMAND_TIME_LOOP = 20,
     COMMAND_START_SERIES = 21,
     COMMAND_PUSH_SERIES = 22,
-    COMMAND_COLLECT = 23
+    COMMAND_COLLECT = 23,
+    COMMAND_SLEPT = 24
 } command_t;
+
+#define LAST_COMMAND COMMAND_SLEPT
 
 /* A status below 64 is the library's soh_result_t. */
 typedef enum {

@@ -3,7 +3,7 @@
 #ifndef AGENT_RAM_H
 #define AGENT_RAM_H
 
-#include "agent.h"
+#include "agent_state.h"
 
 typedef struct {
     uint8_t *start;

@@ -5,6 +5,7 @@
 #include "commands.h"
 #include "ram.h"
 #include "samples.h"
+#include "watch.h"
 
 #define WITH_TEMPERATURES 1u
 #define WITH_BALANCING 2u

@@ -119,6 +119,28 @@ status_t run_watched(const agent_t *agent, watch_t watch, soh_cell_t *cell,
     return run_for_digests(agent, cell, estimate, findings);
 }
 
+void write_estimate(writer_t *reply, const soh_estimate_t *estimate) {
+    write_u32(reply, estimate->time_ms);
+    write_u8(reply, estimate->status);
+    write_u8(reply, estimate->knots);
+    write_u16(reply, estimate->soh_cpct);
+    write_u16(reply, estimate->soh_low_cpct);
+    write_u16(reply, estimate->soh_high_cpct);
+    write_u16(reply, estimate->rul_cycles);
+    write_u16(reply, estimate->rul_low_cycles);
+    write_u16(reply, estimate->rul_high_cycles);
+    for (uint32_t knot = 0; knot < SOH_MAX_KNOTS; knot++) {
+        write_u16(reply, estimate->curve_cpct[knot]);
+    }
+}
+
+status_t write_result(const agent_t *agent, watch_t watch, soh_cell_t *cell, writer_t *reply) {
+    soh_estimate_t estimate = {0};
+    const status_t status = run_watched(agent, watch, cell, &estimate, reply);
+    write_estimate(reply, &estimate);
+    return status;
+}
+
 /* Times the loop, and also nothing at all in both ways of timing, for the host to subtract. */
 status_t handle_time_loop(agent_t *agent, reader_t *request, writer_t *reply) {
     const uint32_t turns = read_u32(request);
