@@ -23,6 +23,8 @@ _EXPORTS = {
     "read_log": "edge_models.logs",
     "read_logs": "edge_models.logs",
     "simulate_cells": "edge_models.simulation.simulator",
+    "simulate_pack": "edge_models.simulation.simulator",
+    "add_faults": "edge_models.simulation.faults",
     "Board": "firmware_bridge.boards.board",
     "connect": "firmware_bridge.boards.board",
     "Report": "firmware_bridge.verification",

@@ -49,6 +49,11 @@ class Cell:
     lag_soc_per_a: float
     ocv_v: list[float]  # at each point of SOC_GRID
 
+    @property
+    def soh(self) -> float:
+        """About what a check-up would give, as a share of the rating."""
+        return self.capacity_ah / _STORED_PER_USABLE / self.chemistry.rated_ah
+
     def open_circuit_v(self, soc: float) -> float:
         """Beyond its ends the curve runs straight on, so that every voltage limit is met."""
         place = soc / _SOC_STEP

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice, repeat
-from math import exp, pi, sin
+from math import exp, inf, pi, sin
 
 import numpy as np
 
@@ -83,6 +83,23 @@ def _storage(bench: Bench, day: Day) -> None:
         bench.flow(c_rate if allowed else 0.0, 60)
 
 
+def _shallow(bench: Bench, day: Day) -> None:
+    """Swings of a few minutes either way, steered back to half charge. It never sleeps."""
+    c_rate = 0.0
+    for _ in range(round(DAY_S / 60)):
+        if day.random.random() < 0.15:
+            c_rate = day.random.normal(2.5 * (0.5 - bench.soc), 0.2)
+        bench.flow(c_rate, 60)
+
+
+def _standby(bench: Bench, day: Day) -> None:
+    """Held full, but for a minute's test each night. About once a fortnight the mains fail."""
+    outage_s = day.at(12, 6) if day.random.random() < 1 / 14 else inf
+    bench.flow(-0.5, 60)
+    for _ in range(round(DAY_S / 60) - 1):
+        bench.flow(-0.5 if 0 <= bench.time_s - outage_s < 1800 else 0.1, 60)
+
+
 def _burst(random: np.random.Generator) -> list[float]:
     return random.uniform(-3.0, -1.2, random.integers(2, 10)).tolist()
 
@@ -137,4 +154,6 @@ DUTIES: dict[str, Callable[[Bench, Day], None]] = {
     "taxi": _taxi,
     "storage": _storage,
     "tool": _tool,
+    "shallow": _shallow,
+    "standby": _standby,
 }

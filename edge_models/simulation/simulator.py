@@ -10,9 +10,12 @@ from edge_models.simulation.chemistry import chemistry_named
 from edge_models.simulation.circuit import cycled_log
 from edge_models.simulation.days import duty_log
 from edge_models.simulation.duties import DUTIES, LAB
+from edge_models.simulation.faults import Faults, SimulatedFault, add_faults, parsed
+from edge_models.simulation.packs import pack_logs
 
 MAX_CYCLES = 10_000
 MAX_DAYS = 3_650
+MAX_PACK_CELLS = 256
 DEFAULT_CYCLES = 150
 DEFAULT_DAYS = 42
 
@@ -33,6 +36,15 @@ def _check_duty(duty: str, days: int, age: float | None) -> None:
         raise InputError(f"Cannot start at an age of {age}. Choose 0 (new) to 1 (80 % SOH).")
 
 
+def _checked_faults(faults: Faults, cell_count: int) -> list[SimulatedFault]:
+    for fault in (listed := parsed(faults)):
+        if fault.cell is not None and not 1 <= fault.cell <= cell_count:
+            raise InputError(
+                f"There is no cell {fault.cell} for {fault.name}. Choose 1 to {cell_count}."
+            )
+    return listed
+
+
 def simulate_cell(
     name: str, seed: int, cycles: int = DEFAULT_CYCLES, chemistry: str = "nmc"
 ) -> Log:
@@ -44,17 +56,15 @@ def simulate_cell(
     return cycled_log(name, cell_type, cycles, np.random.default_rng(seed))
 
 
-def iter_cells(
+def _sound_cells(
     count: int,
     cycles: int,
     seed: int,
-    chemistry: str = "nmc",
-    *,
-    duty: str | None = None,
-    days: int | None = None,
-    age: float | None = None,
+    chemistry: str,
+    duty: str | None,
+    days: int | None,
+    age: float | None,
 ) -> Iterator[Log]:
-    """A cell depends only on the seed and its place, so asking for more keeps the first ones."""
     if duty is None:
         if days is not None or age is not None:
             raise InputError(f"Days and age need a duty. Choose one of {', '.join(DUTIES)}.")
@@ -72,6 +82,23 @@ def iter_cells(
         yield duty_log(duty, index, chemistry_named(chemistry), days, age, random)
 
 
+def iter_cells(
+    count: int,
+    cycles: int,
+    seed: int,
+    chemistry: str = "nmc",
+    *,
+    duty: str | None = None,
+    days: int | None = None,
+    age: float | None = None,
+    faults: Faults = (),
+) -> Iterator[Log]:
+    """A cell depends only on the seed and its place, so asking for more keeps the first ones."""
+    listed = _checked_faults(faults, count)
+    for number, log in enumerate(_sound_cells(count, cycles, seed, chemistry, duty, days, age), 1):
+        yield add_faults(log, [each for each in listed if each.cell in (None, number)], first_s=0)
+
+
 def simulate_cells(
     count: int = 6,
     cycles: int = DEFAULT_CYCLES,
@@ -81,11 +108,38 @@ def simulate_cells(
     duty: str | None = None,
     days: int | None = None,
     age: float | None = None,
+    faults: Faults = (),
 ) -> list[Log]:
     """Cells of one type that age at different rates, named sim01, sim02 and so on.
 
-    With a `duty` (lab, commuter, taxi, storage or tool) they are named after it, and are seen for
+    With a `duty` (such as lab or commuter) they are named after it, and are seen for
     `days`, 42 by default. `age` is the share of its life that a cell in use has behind it on the
     first day: 0 is new, and 1 is about 80 % SOH. By default each cell has its own.
+    `faults` are as for `add_faults`. Each befalls every cell, unless it names one.
     """
-    return list(iter_cells(count, cycles, seed, chemistry, duty=duty, days=days, age=age))
+    return list(
+        iter_cells(count, cycles, seed, chemistry, duty=duty, days=days, age=age, faults=faults)
+    )
+
+
+def simulate_pack(
+    count: int = 8,
+    seed: int = 0,
+    chemistry: str = "nmc",
+    *,
+    duty: str = "taxi",
+    days: int | None = None,
+    age: float | None = None,
+    faults: Faults = (),
+) -> list[Log]:
+    """As `simulate_cells`, but in series. A fault such as "leak,cell=2" befalls that cell."""
+    days = DEFAULT_DAYS if days is None else days
+    _check_duty(duty, days, age)
+    _check_seed(seed)
+    if duty == LAB:
+        raise InputError(f"The duty '{LAB}' tests cells one by one. Give a pack another duty.")
+    if not 2 <= count <= MAX_PACK_CELLS:
+        raise InputError(f"Cannot simulate a pack of {count}. Choose 2 to {MAX_PACK_CELLS} cells.")
+    random = np.random.default_rng([seed, *f"pack of {duty}".encode()])
+    listed = _checked_faults(faults, count)
+    return pack_logs(duty, count, chemistry_named(chemistry), days, age, listed, random)

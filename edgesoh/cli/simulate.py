@@ -5,9 +5,18 @@ from typing import Annotated
 
 import typer
 
-from edgesoh.cli.console import say
+from edgesoh.cli.console import say, show_pairs
 
 app = typer.Typer()
+
+
+def _listing(faults: list[str] | None) -> list[str] | None:
+    if "list" in (faults or ()):
+        from edge_models.simulation.faults import KINDS
+
+        show_pairs([(name, kind.meaning.format(kind.size)) for name, kind in KINDS.items()])
+        raise typer.Exit
+    return faults
 
 
 @app.command()
@@ -23,7 +32,8 @@ def simulate(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="Daily use (commuter, taxi, storage or tool), or lab: tests of such cells.",
+            help="Daily use (commuter, taxi, storage, tool, shallow or standby), or lab: tests of "
+            "such cells.",
         ),
     ] = None,
     days: Annotated[
@@ -37,12 +47,46 @@ def simulate(
             help="Where daily use starts: 0 is new, 1 is 80 % SOH.  [default: each cell's own]",
         ),
     ] = None,
+    pack: Annotated[
+        bool, typer.Option("--pack", help="Put the cells in series, and write one table.")
+    ] = False,
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME[,KEY=N...]",
+            help="Add a fault, such as knee or leak,day=20,cell=2. The keys are day, days, size "
+            "and cell, and --fault list shows the names. May be repeated.",
+            callback=_listing,
+        ),
+    ] = None,
 ) -> None:
-    """Make synthetic ageing cells, on a cycler or in daily use."""
+    """Make synthetic ageing cells, on a cycler or in daily use, sound or with faults."""
+    from edge_models.base.errors import InputError
     from edge_models.base.wording import counted
     from edge_models.logs import write_logs
-    from edge_models.simulation.simulator import DEFAULT_DAYS, iter_cells
+    from edge_models.simulation.faults import parsed
+    from edge_models.simulation.packs import write_pack
+    from edge_models.simulation.simulator import (
+        DEFAULT_CYCLES,
+        DEFAULT_DAYS,
+        iter_cells,
+        simulate_pack,
+    )
 
-    write_logs(iter_cells(cells, cycles, seed, chemistry, duty=duty, days=days, age=age), out)
+    faults = parsed(fault or ())
+    if any(each.name == "restarts" for each in faults):
+        raise InputError("A log file cannot mark restarts. Add them with edgesoh.add_faults.")
+    if not pack:
+        write_logs(
+            iter_cells(
+                cells, cycles, seed, chemistry, duty=duty, days=days, age=age, faults=faults
+            ),
+            out,
+        )
+    elif duty is None or cycles != DEFAULT_CYCLES:
+        raise InputError("A pack is simulated in daily use. Give --duty and --days, not --cycles.")
+    else:
+        logs = simulate_pack(cells, seed, chemistry, duty=duty, days=days, age=age, faults=faults)
+        out = write_pack(logs, out)
     length = f"{days or DEFAULT_DAYS} days" if duty else f"{cycles} cycles"
     say(f"Wrote {counted(cells, 'simulated cell')} of {length} to {out}")

@@ -47,7 +47,7 @@ def test_limits_days_and_sleeps(duty, chemistry, age, exact_sensors):
         interval_s = _intervals_s(log)
         asleep = interval_s >= SLEEP_S
         assert interval_s.min() > 0 and interval_s[~asleep].max() < 60.01
-        assert asleep.any() == (duty != "storage")
+        assert asleep.any() == (duty not in ("storage", "shallow", "standby"))
         assert not log.current_a[np.convolve(asleep, np.ones(7), "same") > 0].any()
 
 
