@@ -11,6 +11,7 @@ import edgesoh
 from edge_models.base.errors import InputError, LinkError
 from firmware_bridge.boards.emulator import Emulator
 from firmware_bridge.boards.toolchain import build_firmware
+from firmware_bridge.wire.can_bus import CanWire
 from hil_tests.line import cable
 from hil_tests.material import cell_log, estimates, small_image
 from tests import bundles
@@ -19,8 +20,8 @@ pytest.importorskip("can")
 
 # Among them, the link's own numbers as extended and as remote frames.
 OTHER_TRAFFIC = [
-    *(b"t1238DEADBEEF00000000", b"t7E1100", b"t7E9100", b"T18FF50E5400010203"),
-    *(b"T000007E03010000", b"T000007E83010000", b"r7E08", b"r7E88"),
+    *(b"t1238DEADBEEF00000000", b"t6C1100", b"t6C9100", b"T18FF50E5400010203"),
+    *(b"T000006C03010000", b"T000006C83010000", b"r6C08", b"r6C88"),
 ]
 
 
@@ -61,8 +62,8 @@ def on_a_bus(request_id, reply_id, fault_rate=0.0, asked_id=None):
 @pytest.mark.parametrize(
     ("request_id", "reply_id", "fault_rate", "frames"),
     [
-        ("0x7E0", "0x7E8", 0.01, ({"t7E0"}, {"t7E8"})),
-        ("0x18DA01F1", "0x18DAF101", 0, ({"T18DA01F1"}, {"T18DAF101"})),
+        ("0x6C0", "0x6C8", 0.01, ({"t6C0"}, {"t6C8"})),
+        ("0x18FF01F1", "0x18FFF101", 0, ({"T18FF01F1"}, {"T18FFF101"})),
     ],
 )
 def test_flash_and_verify_on_a_busy_bus(grid_bundle, request_id, reply_id, fault_rate, frames):
@@ -83,11 +84,11 @@ def test_flash_and_verify_on_a_busy_bus(grid_bundle, request_id, reply_id, fault
 
 def test_the_board_answers_no_other_identifier():
     with (
-        on_a_bus("0x7E0", "0x7E8", asked_id="0x7E2") as (port, out, back),
+        on_a_bus("0x6C0", "0x6C8", asked_id="0x6C2") as (port, out, back),
         pytest.raises(LinkError, match=r"no valid reply.*both identifiers"),
     ):
         edgesoh.connect(port, timeout_s=0.1)
-    assert (out.identifiers, back.identifiers) == ({"t7E2"}, set())
+    assert (out.identifiers, back.identifiers) == ({"t6C2"}, set())
 
 
 def test_an_adapter_that_is_pulled_out():
@@ -95,6 +96,28 @@ def test_an_adapter_that_is_pulled_out():
         emulator.close()
         with pytest.raises(LinkError, match="plugged in"):
             board.flash(small_image(1))
+
+
+@pytest.mark.parametrize(
+    ("identifier", "warned"),
+    [
+        ("0x6C0", False),
+        ("0x7DF", True),
+        ("0x7EF", True),
+        ("0x1CDA10F1", True),
+        ("0x18FF10F1", False),
+    ],
+)
+def test_a_diagnostic_address_gets_a_warning(identifier, warned, caplog):
+    CanWire(f"can://virtual/bus?request_id={identifier}&reply_id=2").close()
+    assert ("diagnostic address" in caplog.text) == warned
+
+
+def test_the_emulated_bus_still_answers_on_the_earlier_identifiers(run_edgesoh):
+    with Emulator.start("host", can=True) as emulator:
+        port = emulator.port.replace("0x6C", "0x7E")
+        result = run_edgesoh("flash", bundles.bundle_path("partial"), "--port", port)
+    assert "warning: 0x7E0 is a vehicle's diagnostic address" in result.stderr
 
 
 def test_the_commands_reach_a_board_on_can(run_edgesoh):
@@ -115,7 +138,7 @@ def test_the_commands_reach_a_board_on_can(run_edgesoh):
         ("virtual/bus", "two identifiers"),
         ("virtual/bus?request_id=1", "two identifiers"),
         ("virtual?request_id=1&reply_id=2", "a channel"),
-        ("virtual/bus?request_id=7E0&reply_id=2", "request_id=7E0"),
+        ("virtual/bus?request_id=6C0&reply_id=2", "request_id=6C0"),
         ("virtual/bus?request_id=1&reply_id=0x20000000", "reply_id=0x20000000"),
         ("virtual/bus?request_id=1&reply_id=1", "the same"),
         ("virtual/bus?request_id=1&reply_id=2&bitrate=500", "bitrate=500"),

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import logging
 import signal
 import sys
 import traceback
@@ -12,7 +13,7 @@ import typer
 
 from edge_models.base.errors import EdgesohError
 from edgesoh.cli import boards, costs, demo, export, logs, models, search, simulate
-from edgesoh.cli.console import show_error
+from edgesoh.cli.console import show_error, warn
 
 _INTERRUPTED = 130
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
@@ -53,7 +54,13 @@ def _interrupt(signal_number: int, frame: FrameType | None) -> None:
     raise KeyboardInterrupt
 
 
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(record.getMessage())
+
+
 def main() -> None:
+    logging.getLogger("edgesoh").addHandler(_Warnings())
     # Searching the imported libraries for garbage would take a quarter of a short command.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)

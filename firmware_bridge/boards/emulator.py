@@ -27,7 +27,8 @@ from firmware_bridge.boards.toolchain import (
 _OUTPUT_FLAGS = 1  # in a list from termios.tcgetattr
 _QUOTED_CHARACTERS = 2000
 _DYING_S = 1.0
-_REQUEST_ID, _REPLY_ID = "0x7E0", "0x7E8"
+_REQUEST_ID, _REPLY_ID = "0x6C0", "0x6C8"
+_EARLIER_IDS = ("0x7E0", "0x7E8")  # which programs for earlier releases may name
 
 
 def check_terminals() -> None:
@@ -151,7 +152,7 @@ class Emulator:
         firmware = build_firmware(board, emulated=True)
         if not can:
             return cls(firmware)
-        emulator = cls(firmware, ["--can", _REQUEST_ID, _REPLY_ID])
+        emulator = cls(firmware, ["--can", _REQUEST_ID, _REPLY_ID, "--can", *_EARLIER_IDS])
         emulator.port = (
             f"can://slcan/{emulator.port}?request_id={_REQUEST_ID}&reply_id={_REPLY_ID}"
             "&adapter.sleep_after_open=0"

@@ -1,5 +1,6 @@
 """The byte stream over a CAN bus, eight bytes to a frame, through any adapter of python-can."""
 
+import logging
 import re
 import time
 from contextlib import suppress
@@ -13,7 +14,7 @@ from firmware_bridge.wire.ports import POLL_S, WRITE_TIMEOUT_S, random_session, 
 
 SCHEME = "can://"
 
-_EXAMPLE = '"can://socketcan/can0?request_id=0x7E0&reply_id=0x7E8"'
+_EXAMPLE = '"can://socketcan/can0?request_id=0x6C0&reply_id=0x6C8"'
 _ADAPTER_PREFIX = "adapter."
 _FRAME_BYTES = 8
 _MAX_STANDARD_ID = 0x7FF
@@ -22,6 +23,14 @@ _ASSUMED_BITRATE = 125_000
 _SERIAL_BITS_PER_BIT = 0.5  # at worst, a frame takes 160 bits for what a UART sends in 80
 _MAX_FRAMES_A_READ = 64
 _QUEUE_PAUSE_S = 0.002
+
+# ISO 15765-4's: to all control units and to each, with 11 bits and with 29.
+_DIAGNOSTIC_IDS = range(0x7DF, 0x7F0)
+_DIAGNOSTIC_FORMATS = (0xDA, 0xDB)  # in bits 16 to 25
+
+
+def _is_diagnostic(identifier: int) -> bool:
+    return identifier in _DIAGNOSTIC_IDS or (identifier >> 16) & 0x3FF in _DIAGNOSTIC_FORMATS
 
 
 def _number(options: dict[str, str], key: str, lowest: int, highest: int) -> int:
@@ -84,6 +93,12 @@ class CanWire:
             ) from error
         self._address = address = CanAddress.parse(name)
         self.name = name
+        for identifier in filter(_is_diagnostic, (address.request_id, address.reply_id)):
+            logging.getLogger("edgesoh").warning(
+                "0x%X is a vehicle's diagnostic address, so a control unit on this bus may take "
+                "the link's frames for commands. Choose an identifier that nothing on it uses.",
+                identifier,
+            )
         bitrate = address.adapter_options.get("bitrate", _ASSUMED_BITRATE)
         self.baud = round(bitrate * _SERIAL_BITS_PER_BIT)
         self.first_session = random_session()

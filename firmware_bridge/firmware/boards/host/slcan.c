@@ -5,8 +5,16 @@
 #include <string.h>
 
 #define MAX_LINE_BYTES 32u
+#define MAX_STANDARD_ID 0x7FFu
+#define MAX_PAIRS 2u
 
 static const board_t *port;
+static struct {
+    uint32_t request_id;
+    uint32_t reply_id;
+} pairs[MAX_PAIRS];
+static size_t pair_count;
+static size_t pair_in_use;
 
 static int id_digits(bool extended) {
     return extended ? 8 : 3;
@@ -18,7 +26,7 @@ static uint32_t read_hex(const char *text, size_t digits) {
     return (uint32_t)strtoul(field, NULL, 16);
 }
 
-/* "t7E020102" is two bytes on identifier 0x7E0. With T, the identifier has eight digits. */
+/* "t6C020102" is two bytes on identifier 0x6C0. With T, the identifier has eight digits. */
 static bool parse(const char *line, size_t length, board_can_frame_t *frame) {
     frame->extended = line[0] == 'T';
     const size_t digits = (size_t)id_digits(frame->extended);
@@ -36,6 +44,17 @@ static bool parse(const char *line, size_t length, board_can_frame_t *frame) {
     return true;
 }
 
+/* The agent knows only the first pair, so a request of another is handed to it as that. */
+static void choose_pair(board_can_frame_t *frame) {
+    for (size_t i = 0; i < pair_count; i++) {
+        if (frame->id == pairs[i].request_id && frame->extended == (frame->id > MAX_STANDARD_ID)) {
+            pair_in_use = i;
+            frame->id = pairs[0].request_id;
+            return;
+        }
+    }
+}
+
 /* Any other line, such as one that sets the bit rate, is only acknowledged. */
 static void receive(board_can_frame_t *frame) {
     for (;;) {
@@ -47,6 +66,7 @@ static void receive(board_can_frame_t *frame) {
             }
         }
         if (parse(line, length, frame)) {
+            choose_pair(frame);
             return;
         }
         port->send((const uint8_t *)"\r", 1);
@@ -56,7 +76,7 @@ static void receive(board_can_frame_t *frame) {
 static void send(const board_can_frame_t *frame) {
     char line[MAX_LINE_BYTES];
     int length = sprintf(line, "%c%0*lX%u", frame->extended ? 'T' : 't', id_digits(frame->extended),
-                         (unsigned long)frame->id, (unsigned)frame->count);
+                         (unsigned long)pairs[pair_in_use].reply_id, (unsigned)frame->count);
     for (size_t i = 0; i < frame->count; i++) {
         length += sprintf(line + length, "%02X", (unsigned)frame->data[i]);
     }
@@ -66,5 +86,10 @@ static void send(const board_can_frame_t *frame) {
 
 void slcan_attach(board_t *board, uint32_t request_id, uint32_t reply_id) {
     port = board;
-    board->can = (board_can_t){request_id, reply_id, receive, send};
+    if (pair_count < MAX_PAIRS) {
+        pairs[pair_count].request_id = request_id;
+        pairs[pair_count].reply_id = reply_id;
+        pair_count++;
+    }
+    board->can = (board_can_t){pairs[0].request_id, pairs[0].reply_id, receive, send};
 }
