@@ -13,7 +13,6 @@ _LIBRARY = Path("c_kernels")
 _HEADERS = (
     "include/soh.h",
     "src/cycle/settings.h",
-    "src/gauge/gauge_settings.h",
     "src/image/image.h",
     "src/runtime/network.h",
     "binding/bindings.h",

@@ -10,9 +10,10 @@ import numpy as np
 
 from c_kernels import NO_CURRENT, SAMPLE, Cell, Model
 from c_kernels.binding.layout import pack_image
+from c_kernels.description import COARSE_KNOTS, LOAD_TERMS, TRAINED_STATES, State
 from edge_models.methods.gauge import settings as units
 from edge_models.methods.gauge.cell_model import FINE_SOC
-from edge_models.methods.gauge.settings import Settings, State, sections
+from edge_models.methods.gauge.settings import Settings, sections
 
 RATED_MAH = 2000
 HOUR_S, DAY_S = 3600, 86_400
@@ -24,11 +25,11 @@ def open_circuit_v(soc):
 
 
 def _by_state(**values):
-    return [values.get(state.name.lower(), 0) for state in State]
+    return [values.get(state.name.lower(), 0) for state in State][:TRAINED_STATES]
 
 
 def settings(**changes):
-    by_load = np.zeros((units.LOAD_TERMS, units.COARSE_KNOTS))
+    by_load = np.zeros((LOAD_TERMS, COARSE_KNOTS))
     by_load[0] = USUAL_DROP_V
     return Settings.model_validate(
         {

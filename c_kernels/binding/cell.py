@@ -1,8 +1,7 @@
 """One cell's estimator, run on the host by the same C as on a board."""
 
-import struct
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +10,14 @@ from c_kernels._native import ffi, lib
 from c_kernels.binding.model import Model, allocate, check
 from c_kernels.binding.reading import Reading, Tape
 from c_kernels.binding.values import SAMPLE, Details, Estimate, Stage
+from c_kernels.description import Health
 
-_DETAILS = struct.Struct("=4QIH2?")
+_Output = TypeVar("_Output", bound=NamedTuple)
+
+
+def output_of(kind: type[_Output], struct: Any) -> _Output:
+    """From the C struct with the same fields."""
+    return kind._make([getattr(struct, name) for name in kind._fields])
 
 
 class Outcome(NamedTuple):
@@ -25,6 +30,7 @@ class Outcome(NamedTuple):
     rows: slice = slice(0)  # from its first to its last sample's time
     details: Details | None = None  # a gauge's
     readings: tuple[Reading | None, ...] = ()  # if observed: just before the call, and just after
+    health: Health | None = None  # a gauge's
 
 
 class Cell:
@@ -36,6 +42,7 @@ class Cell:
         self._scratch = allocate(model.scratch_bytes)
         self._estimate = ffi.new("soh_estimate_t *")
         self._details = ffi.new("soh_details_t *")
+        self._health = ffi.new("soh_health_t *")
         self._reading = ffi.new("soh_reading_t *")
         # A stage's result lies in the scratch buffer or the cell's memory, so none is larger.
         slot_bytes = max(model.scratch_bytes, model.cell_bytes)
@@ -92,7 +99,16 @@ class Cell:
         """None unless the model is a gauge."""
         if lib.soh_cell_details(self.handle, self._details) != lib.SOH_OK:
             return None
-        return Details._make(_DETAILS.unpack_from(ffi.buffer(self._details)))
+        return output_of(Details, self._details)
+
+    def health(self) -> Health | None:
+        """The newest estimate, with its age and the alerts. None unless the model is a gauge."""
+        if lib.soh_cell_health(self.handle, self._health) != lib.SOH_OK:
+            return None
+        return output_of(Health, self._health)
+
+    def set_soh(self, soh_cpct: int, margin_cpct: int) -> None:
+        check(lib.soh_cell_set_soh(self.handle, soh_cpct, margin_cpct))
 
     def read(self) -> Reading | None:
         """None unless the model is a gauge, and a sample has come."""
@@ -127,7 +143,14 @@ class Cell:
         else:
             check(lib.soh_cell_estimate(*arguments))
         estimate = Estimate.from_bytes(ffi.buffer(self._estimate)[:])
-        return Outcome(estimate, stages, self._pushed, details=self.details(), readings=readings)
+        return Outcome(
+            estimate,
+            stages,
+            self._pushed,
+            details=self.details(),
+            health=self.health(),
+            readings=readings,
+        )
 
 
 class PackSummary(NamedTuple):
@@ -146,3 +169,23 @@ def summarize_pack(cells: Sequence[Cell]) -> PackSummary | None:
     if lib.soh_pack_summarize(handles, len(cells), summary) != lib.SOH_OK:
         return None
     return PackSummary(*(getattr(summary, name) for name in PackSummary._fields))
+
+
+class PackHealth(NamedTuple):
+    """A soh_pack_health_t."""
+
+    estimated_cells: int
+    doubtful_cells: int
+    weakest_cell: int
+    weakest: Health
+    spread_cpct: int
+    alerts: int
+
+
+def pack_health(cells: Sequence[Cell]) -> PackHealth | None:
+    """None unless the model is a gauge."""
+    handles = ffi.new("soh_cell_t[]", [cell.handle[0] for cell in cells])
+    pack = ffi.new("soh_pack_health_t *")
+    if lib.soh_pack_health(handles, len(cells), pack) != lib.SOH_OK:
+        return None
+    return output_of(PackHealth, pack)._replace(weakest=output_of(Health, pack.weakest))

@@ -45,7 +45,7 @@ def pack_image(sections: Mapping[str, bytes]) -> bytes:
 
 
 def unpack_image(image: bytes) -> dict[str, bytes]:
-    """Each section's data by its tag, from an image of any version that Model has opened."""
+    """Each section by its tag, in today's form, from any image that Model has opened."""
     header = ffi.from_buffer("soh_image_header_t *", image)
     body, sections = io.BytesIO(image[_HEADER_BYTES : header.image_bytes]), {}
     if header.version == 1:
@@ -54,4 +54,6 @@ def unpack_image(image: bytes) -> dict[str, bytes]:
     while start := body.read(ffi.sizeof("soh_section_header_t")):
         tag, size = struct.unpack("<4sI", start)
         sections[tag.decode("latin-1")] = body.read(size + -size % 4)[:size]
+    if header.version == 2 and "GAUG" in sections:
+        sections["GAUG"] += bytes(4)  # the count of its tuning
     return sections

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from c_kernels._native import lib
+from c_kernels.description import Details as Details
 
 SAMPLE = np.dtype(
     [
@@ -91,19 +92,6 @@ class PhaseRecord(NamedTuple):
         return cls(*_PHASE.unpack(data))
 
 
-class Details(NamedTuple):
-    """A soh_details_t."""
-
-    charged_mah: int
-    discharged_mah: int
-    charged_mwh: int
-    discharged_mwh: int
-    resistance_uohm: int
-    soc_cpct: int
-    has_soc: bool
-    has_resistance: bool
-
-
 class Estimate(NamedTuple):
     """A soh_estimate_t. The unit _cpct is a hundredth of a percent."""
 
@@ -124,11 +112,6 @@ class Estimate(NamedTuple):
         return self.status < Status.WARMING_UP and any(
             (self.status, self.soh_cpct, self.soh_high_cpct)
         )
-
-    @property
-    def doubt(self) -> int:
-        """As soh_doubt_in ranks it: 0 ok, 1 without temperature, 2 unfamiliar, 3 not given."""
-        return {Status.OK: 0, Status.NO_TEMPERATURE: 1}.get(self.status, 2) if self.given else 3
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Estimate":

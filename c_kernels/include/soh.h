@@ -29,8 +29,13 @@
 extern "C" {
 #endif
 
+/* The release, as `edgesoh --version` prints it. */
+#define SOH_VERSION_MAJOR 0
+#define SOH_VERSION_MINOR 3
+#define SOH_VERSION_PATCH 0
+
 /* The newest image format that this library opens. */
-#define SOH_IMAGE_VERSION 2
+#define SOH_IMAGE_VERSION 3
 
 typedef enum {
     SOH_OK = 0,
@@ -224,8 +229,9 @@ SOH_MUST_CHECK soh_result_t soh_cell_estimate_observed(soh_cell_t *cell, void *s
                                                        soh_estimate_t *estimate,
                                                        const soh_observer_t *observer);
 
-/* The latest estimate with SOH_STATUS_OK, from before a power cut if need be; time_ms tells its
- * age. Until there has been one, the latest doubtful one. */
+/* The latest familiar estimate, which has SOH_STATUS_OK or SOH_STATUS_NO_TEMPERATURE, from before a
+ * power cut if need be; time_ms tells its age. It is the latest doubtful one until there has been
+ * such an estimate, and once a gauge's SOH has left that estimate's interval. */
 SOH_MUST_CHECK soh_result_t soh_cell_last_estimate(const soh_cell_t *cell,
                                                    soh_estimate_t *estimate);
 
@@ -236,8 +242,7 @@ uint16_t soh_cell_skipped_samples(const soh_cell_t *cell);
 
 /* What a gauge knows besides SOH, as of its latest soh_cell_estimate. */
 typedef struct {
-    /* Over the cell's whole life, given a saved state at each restart. */
-    uint64_t charged_mah;
+    uint64_t charged_mah; /* over its life, given a saved state at each restart */
     uint64_t discharged_mah;
     uint64_t charged_mwh;
     uint64_t discharged_mwh;
@@ -249,6 +254,38 @@ typedef struct {
 
 /* For the background task. SOH_ERROR_WRONG_KIND if the model is no gauge. */
 SOH_MUST_CHECK soh_result_t soh_cell_details(const soh_cell_t *cell, soh_details_t *details);
+
+/* Bits, which outlive a restart. They are advice, and no safety function. */
+typedef enum {
+    SOH_ALERT_LEAK = 1,            /* the cell loses charge that its neighbours keep */
+    SOH_ALERT_SUDDEN_LOSS = 2,     /* its capacity fell faster than wear explains */
+    SOH_ALERT_HIGH_RESISTANCE = 4, /* its resistance is far above what is usual */
+    SOH_ALERT_CURRENT_SENSOR = 8,  /* the current is stuck, clipped or offset */
+    SOH_ALERT_VOLTAGE_SENSOR = 16  /* the voltage is stuck or glitching */
+} soh_alert_t;
+
+/* A cell's newest estimate, however doubtful. */
+typedef struct {
+    uint32_t age_s;    /* since an estimate last gave numbers; it stops at 45 days */
+    uint16_t soh_cpct; /* 0 until there has been an estimate, like the next two */
+    uint16_t soh_low_cpct;
+    uint16_t soh_high_cpct;
+    uint16_t alerts; /* soh_alert_t bits */
+    uint8_t status;  /* a soh_status_t */
+} soh_health_t;
+
+/* For the background task. SOH_ERROR_WRONG_KIND if the model is no gauge. */
+SOH_MUST_CHECK soh_result_t soh_cell_health(const soh_cell_t *cell, soh_health_t *health);
+
+#define SOH_MIN_INITIAL_CPCT 4000
+#define SOH_MAX_INITIAL_CPCT 12500
+#define SOH_MAX_INITIAL_MARGIN_CPCT 3000
+
+/* Starts a gauge from a known SOH, such as a new cell's, so that it answers at once. The truth lies
+ * within margin_cpct of it, 9 times in 10. Call it after soh_cell_init if there is no state to
+ * restore. SOH_ERROR_MALFORMED outside the limits above, or for a margin of 0. */
+SOH_MUST_CHECK soh_result_t soh_cell_set_soh(soh_cell_t *cell, uint16_t soh_cpct,
+                                             uint16_t margin_cpct);
 
 /* For the control task, when time_ms cannot show a pause: after a restart, or a sleep that stopped
  * the clock. The next sample is then taken to come this long after the last. In a pack, one cell's
@@ -314,6 +351,19 @@ typedef struct {
 /* From each cell's last estimate. For the background task. */
 SOH_MUST_CHECK soh_result_t soh_pack_summarize(const soh_cell_t *cells, size_t cell_count,
                                                soh_pack_summary_t *summary);
+
+typedef struct {
+    size_t estimated_cells; /* those with numbers; if it is 0, there is no weakest cell */
+    size_t doubtful_cells;  /* those whose status is not SOH_STATUS_OK, with numbers or without */
+    size_t weakest_cell;    /* an index into cells */
+    soh_health_t weakest;
+    uint16_t spread_cpct; /* strongest minus weakest */
+    uint16_t alerts;      /* those of any cell */
+} soh_pack_health_t;
+
+/* From each cell's soh_cell_health, so that no cell is left out for being doubtful. */
+SOH_MUST_CHECK soh_result_t soh_pack_health(const soh_cell_t *cells, size_t cell_count,
+                                            soh_pack_health_t *pack);
 
 /* ---- The fuel gauge's reading ---- */
 

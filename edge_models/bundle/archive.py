@@ -11,7 +11,7 @@ from typing import Any
 
 from edge_models.base.files import atomic_path
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_UNPACKED_BYTES = 64 << 20
 MAX_MANIFEST_BYTES = 4 << 20
 MAX_FILES = 64
@@ -75,7 +75,7 @@ def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         version, hashes = contents.pop("format_version"), dict(contents.pop("sha256"))
         if version == 1:  # it had one estimator, and no tag
             contents["estimator"]["kind"] = "cycle"
-        elif version != FORMAT_VERSION:
+        elif version not in (2, FORMAT_VERSION):
             raise RefusedError(
                 f"it has format {version!r:.20}, and this release reads up to {FORMAT_VERSION}. "
                 "Upgrade edgesoh."

@@ -1,12 +1,13 @@
 """An estimate in ordinary units. c_kernels.Estimate is the same in the library's integers."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from functools import cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from c_kernels import Estimate
-from c_kernels.binding.values import Details
+from c_kernels.description import COLUMNS, Alert, Details
 from edge_models.logs.log import Floats
 
 
@@ -20,11 +21,16 @@ class FloatEstimate(NamedTuple):
     margin_pp: float = 0  # half the width of SOH's interval
 
 
+@cache
+def _alert_words(bits: int) -> str:
+    return "+".join(name.lower() for name, alert in Alert.__members__.items() if bits & alert)
+
+
 class Prediction(NamedTuple):
     """The numbers are None where the status says that there is no estimate, or no forecast.
 
-    Each low and high pair is a 90 % interval. The fields after the time are a gauge's, and the
-    last four count from the start of the log.
+    Each low and high pair is a 90 % interval. The fields after the time are a gauge's. Its
+    charges and energies count from the start of the log, and its alerts are names joined by `+`.
     """
 
     cell: str
@@ -38,12 +44,15 @@ class Prediction(NamedTuple):
     rul_high_cycles: int | None = None
     knots_pct: tuple[float, ...] = ()
     test_time_second: float | None = None  # the moment that the row speaks of
+    # From tools/description:
     resistance_mohm: float | None = None
     soc_pct: float | None = None
     charged_ah: float | None = None
     discharged_ah: float | None = None
     charged_wh: float | None = None
     discharged_wh: float | None = None
+    alerts: str | None = None
+    # End of those.
 
     @classmethod
     def of(cls, cell: str, cycle_count: int, estimate: Estimate) -> Self:
@@ -58,16 +67,22 @@ class Prediction(NamedTuple):
         return cls(*row, *soh, *rul, knots_pct)
 
     def with_details(self, details: Details | None) -> Self:
-        if details is None:
-            return self
-        return self._replace(
-            resistance_mohm=details.resistance_uohm / 1000 if details.has_resistance else None,
-            soc_pct=details.soc_cpct / 100 if details.has_soc else None,
-            charged_ah=details.charged_mah / 1000,
-            discharged_ah=details.discharged_mah / 1000,
-            charged_wh=details.charged_mwh / 1000,
-            discharged_wh=details.discharged_mwh / 1000,
-        )
+        return self.with_outputs(details)
+
+    def with_outputs(self, *outputs: tuple[Any, ...] | None) -> Self:
+        """Fills in the columns that come from these results of the C library."""
+        columns: dict[str, Any] = {}
+        for output in filter(None, outputs):
+            for field, column, per, flag in COLUMNS[type(output)]:
+                value = getattr(output, field)
+                if flag and not getattr(output, flag):
+                    value = None
+                elif column == "alerts":
+                    value = _alert_words(value)
+                elif per != 1:
+                    value /= per
+                columns[column] = value
+        return self._replace(**columns) if columns else self
 
     def curve_pct(self) -> Floats:
         """Forecast SOH for today and each cycle ahead, up to the end of life."""

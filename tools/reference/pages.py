@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from tools.reference import c_calls, commands, python_names, recipe_keys
+from tools.reference import c_calls, commands, gauge_fields, python_names, recipe_keys
 
 _DOCS = Path(__file__).resolve().parents[2] / "docs"
 _NOTICE = "<!-- Made from the code by `python -m tools.reference`. Edit the code instead. -->"
@@ -12,6 +12,7 @@ PAGES = {
     _DOCS / "python.md": python_names.blocks,
     _DOCS / "c-api.md": c_calls.blocks,
     _DOCS / "recipe-keys.md": recipe_keys.blocks,
+    _DOCS / "gauge-fields.md": gauge_fields.blocks,
 }
 
 

@@ -14,6 +14,10 @@
 #define SOH_PART_FIRST_ESTIMATOR 16u
 #define SOH_PART_READING 18u
 
+/* No line of soh_config.h: a gauge's image of version 2. It holds no tuning, and its known answer
+ * is that of an earlier filter. */
+#define SOH_PART_UNTUNED_GAUGE 31u
+
 #define SOH_IF_LINKED(with, address) (((with) != 0) ? (address) : NULL)
 
 static inline uint32_t soh_part_bit(uint32_t part) {

@@ -101,6 +101,27 @@ soh_result_t soh_cell_details(const soh_cell_t *cell, soh_details_t *details) {
     return SOH_OK;
 }
 
+soh_result_t soh_cell_health(const soh_cell_t *cell, soh_health_t *health) {
+    if (cell->model->estimator->health == NULL) {
+        *health = (soh_health_t){.status = (uint8_t)SOH_STATUS_WARMING_UP};
+        return SOH_ERROR_WRONG_KIND;
+    }
+    cell->model->estimator->health(cell, health);
+    return SOH_OK;
+}
+
+soh_result_t soh_cell_set_soh(soh_cell_t *cell, uint16_t soh_cpct, uint16_t margin_cpct) {
+    if (cell->model->estimator->set_soh == NULL) {
+        return SOH_ERROR_WRONG_KIND;
+    }
+    if (!soh_within(soh_cpct, SOH_MIN_INITIAL_CPCT, SOH_MAX_INITIAL_CPCT) ||
+        !soh_within(margin_cpct, 1, SOH_MAX_INITIAL_MARGIN_CPCT)) {
+        return SOH_ERROR_MALFORMED;
+    }
+    cell->model->estimator->set_soh(cell, soh_cpct, margin_cpct);
+    return SOH_OK;
+}
+
 void soh_cell_slept(soh_cell_t *cell, uint32_t asleep_s) {
     if (cell->model->estimator->slept != NULL) {
         cell->model->estimator->slept(cell, asleep_s);

@@ -80,7 +80,7 @@ soh_result_t soh_pack_summarize(const soh_cell_t *cells, size_t cell_count,
     *summary = (soh_pack_summary_t){0};
     for (size_t i = 0; i < cell_count; i++) {
         soh_estimate_t estimate;
-        if (soh_cell_last_estimate(&cells[i], &estimate) != SOH_OK || soh_doubt_in(&estimate) > 1) {
+        if (soh_cell_last_estimate(&cells[i], &estimate) != SOH_OK || !soh_is_familiar(&estimate)) {
             continue;
         }
         if (summary->estimated_cells == 0u || estimate.soh_cpct < summary->weakest_cpct) {
@@ -94,4 +94,30 @@ soh_result_t soh_pack_summarize(const soh_cell_t *cells, size_t cell_count,
     }
     summary->spread_cpct = (uint16_t)(strongest_cpct - summary->weakest_cpct);
     return summary->estimated_cells > 0u ? SOH_OK : SOH_ERROR_NOT_READY;
+}
+
+soh_result_t soh_pack_health(const soh_cell_t *cells, size_t cell_count, soh_pack_health_t *pack) {
+    uint16_t strongest_cpct = 0;
+    *pack = (soh_pack_health_t){.weakest.status = (uint8_t)SOH_STATUS_WARMING_UP};
+    for (size_t i = 0; i < cell_count; i++) {
+        soh_health_t health;
+        const soh_result_t result = soh_cell_health(&cells[i], &health);
+        if (result != SOH_OK) {
+            return result;
+        }
+        pack->alerts |= health.alerts;
+        if (health.status != (uint8_t)SOH_STATUS_OK) {
+            pack->doubtful_cells++;
+        }
+        if (health.soh_cpct > 0u) {
+            if (pack->estimated_cells == 0u || health.soh_cpct < pack->weakest.soh_cpct) {
+                pack->weakest_cell = i;
+                pack->weakest = health;
+            }
+            strongest_cpct = health.soh_cpct > strongest_cpct ? health.soh_cpct : strongest_cpct;
+            pack->estimated_cells++;
+        }
+    }
+    pack->spread_cpct = (uint16_t)(strongest_cpct - pack->weakest.soh_cpct);
+    return SOH_OK;
 }

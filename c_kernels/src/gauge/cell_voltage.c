@@ -72,7 +72,7 @@ void soh_point_from_tables(const soh_conditions_t *conditions, int32_t grid_inde
 }
 
 /* The second and third inputs rise steeply towards full and empty, as the voltage does there. */
-static void write_inputs(const soh_conditions_t *conditions, int32_t grid_index, int8_t *steps) {
+void soh_network_inputs(const soh_conditions_t *conditions, int32_t grid_index, int8_t *steps) {
     const soh_gauge_settings_t *settings = conditions->settings;
     const int32_t by_soc_q24[FIRST_LOAD_INPUT] = {
         grid_index * GRID_STEP_Q24, soh_decay_q24((198 - grid_index) * (SOH_ONE_Q24 / 8)),
@@ -81,13 +81,13 @@ static void write_inputs(const soh_conditions_t *conditions, int32_t grid_index,
         const int32_t value_q24 = (i < FIRST_LOAD_INPUT) ? by_soc_q24[i] : conditions->inputs[i];
         const int32_t centred_q24 = soh_saturate((int64_t)value_q24 - settings->input_centres[i]);
         steps[i] = (int8_t)soh_limit(soh_product(centred_q24, settings->input_gains_q16[i], 40u),
-                                     -127, 127);
+                                     -SOH_INPUT_STEPS, SOH_INPUT_STEPS);
     }
 }
 
 /* The outputs are a parabola in age, which runs straight past the ages seen, and the two shapes. */
-static void add_outputs(const soh_conditions_t *conditions, const int8_t *steps,
-                        soh_point_t *point) {
+void soh_point_add_outputs(const soh_conditions_t *conditions, const int8_t *steps,
+                           soh_point_t *point) {
     const soh_gauge_settings_t *settings = conditions->settings;
     int32_t volts[SOH_GAUGE_OUTPUTS];
     for (uint32_t i = 0u; i < (uint32_t)SOH_GAUGE_OUTPUTS; i++) {
@@ -110,12 +110,12 @@ void soh_points_add_network(const soh_conditions_t *conditions, const soh_networ
     int8_t outputs[SOH_MAX_NETWORK_POINTS][SOH_GAUGE_OUTPUTS];
     for (uint32_t i = 0u; i < SOH_MAX_NETWORK_POINTS; i++) {
         void *input = &scratch[network->input_offset];
-        write_inputs(conditions, points[i].grid_index, (int8_t *)input);
+        soh_network_inputs(conditions, points[i].grid_index, (int8_t *)input);
         soh_network_run(network, scratch, observer);
         for (uint32_t output = 0u; output < (uint32_t)SOH_GAUGE_OUTPUTS; output++) {
             outputs[i][output] = (int8_t)scratch[network->output_offset + output];
         }
-        add_outputs(conditions, outputs[i], &points[i]);
+        soh_point_add_outputs(conditions, outputs[i], &points[i]);
         soh_observe(observer, SOH_STAGE_HEAD, outputs, (i + 1u) * sizeof outputs[0]);
     }
 }

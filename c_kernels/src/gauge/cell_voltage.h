@@ -3,20 +3,16 @@
 #define SOH_GAUGE_CELL_VOLTAGE_H
 
 #include "gauge/gauge_settings.h"
-#include "gauge/recorder.h"
 
-/* The model is read at grid points, which are 1/192 of the charge apart: one step of the network's
- * input, so that input is exact. */
-#define SOH_GRID_PER_FULL 192
+/* The ends of the tables, on the grid of SOH_GRID_PER_FULL. */
 #define SOH_GRID_FIRST (-24)
 #define SOH_GRID_LAST 216
-#define SOH_MAX_NETWORK_POINTS 5u
+#define SOH_MAX_NETWORK_POINTS ((uint32_t)SOH_NETWORK_POINTS)
 
 /* What holds at every grid point. All are Q24. */
 typedef struct {
     const soh_gauge_settings_t *settings;
-    int32_t
-        inputs[SOH_GAUGE_INPUTS]; /* the first three depend on the grid point, and are not kept */
+    int32_t inputs[SOH_GAUGE_INPUTS]; /* but for the first three, which depend on SOC */
     int32_t overpotential[SOH_COARSE_KNOTS];
     int32_t rate;
     int32_t age;
@@ -33,6 +29,11 @@ void soh_conditions_set(soh_conditions_t *conditions, const soh_gauge_settings_t
                         const soh_record_t *record, int32_t temperature_dc, int32_t health_q24);
 
 void soh_point_from_tables(const soh_conditions_t *conditions, int32_t grid_index,
+                           soh_point_t *point);
+
+/* The network's side of one point: SOH_GAUGE_INPUTS steps in, and SOH_GAUGE_OUTPUTS out. */
+void soh_network_inputs(const soh_conditions_t *conditions, int32_t grid_index, int8_t *steps);
+void soh_point_add_outputs(const soh_conditions_t *conditions, const int8_t *steps,
                            soh_point_t *point);
 
 /* Adds what the tables miss to SOH_MAX_NETWORK_POINTS points. */

@@ -4,53 +4,28 @@
 #include "base/fixed_point.h"
 #include "gauge/fixed_math.h"
 
-#define VARIANCE_Q30(deviation) ((int32_t)((deviation) * (deviation) * 1073741824.0))
-
-#define LOST_SOC SOH_Q24(4 * 0.55)
-#define LOST_VARIANCE VARIANCE_Q30(4 * 0.3)
-#define RESET_VARIANCE VARIANCE_Q30(4 * 0.004)
-#define DOUBT_VARIANCE VARIANCE_Q30(4 * 0.015)
-#define COUNTING_VARIANCE VARIANCE_Q30(4 * 0.0014) /* for each rated capacity that passes */
-
-/* Use that nobody saw has worn the cell by an amount, and at a pace, that nobody knows. */
-#define UNSEEN_HEALTH_VARIANCE VARIANCE_Q30(8 * 0.005)
-#define UNSEEN_TREND_VARIANCE VARIANCE_Q30(512 * 0.00012)
-
-/* A day of wear is a day, or 10 rated capacities. A long sleep wears a cell less. */
-#define BUSY_DAYS SOH_Q24(5)
-#define IDLE_WEAR SOH_Q24(0.1)
-#define LONGEST_SLEEP_S 100000000
-
-/* A miss counts for no more than this many deviations. */
-#define STRONGEST_PULL 2.25
-
-/* An outlier shows that the filter was too sure. It doubts itself until the miss is this many
- * deviations, within limits. */
-#define CREDIBLE_MISS 3.5
-#define MOST_DOUBT SOH_Q24(64)
-#define WIDEST_DOUBTED_HEALTH SOH_Q24(8 * 0.09)
-#define FULL_NOISE SOH_Q24(4 * 0.01)
-
 void soh_filter_reset_soc(soh_kalman_t *kalman) {
-    kalman->means_q24[SOH_STATE_SOC] = LOST_SOC;
-    soh_kalman_decorrelate(kalman, SOH_STATE_SOC, LOST_VARIANCE);
+    kalman->means_q24[SOH_STATE_SOC] = SOH_LOST_SOC_Q24;
+    soh_kalman_decorrelate(kalman, SOH_STATE_SOC, SOH_LOST_VARIANCE_Q30);
 }
 
 bool soh_filter_is_lost(const soh_kalman_t *kalman) {
-    return kalman->covariances_q30[0] > (LOST_VARIANCE / 2);
+    return kalman->covariances_q30[0] > (SOH_LOST_VARIANCE_Q30 / 2);
 }
 
 static void keep_possible(soh_kalman_t *kalman) {
     int32_t *means = kalman->means_q24;
-    means[SOH_STATE_SOC] = soh_limit(means[SOH_STATE_SOC], SOH_Q24(-0.4), SOH_Q24(4.4));
-    means[SOH_STATE_HEALTH] = soh_limit(means[SOH_STATE_HEALTH], SOH_Q24(3.2), SOH_Q24(10));
-    means[SOH_STATE_TREND] = soh_limit(means[SOH_STATE_TREND], SOH_Q24(-16), 0);
+    means[SOH_STATE_SOC] = soh_limit(means[SOH_STATE_SOC], SOH_LOWEST_SOC_Q24, SOH_HIGHEST_SOC_Q24);
+    means[SOH_STATE_HEALTH] =
+        soh_limit(means[SOH_STATE_HEALTH], SOH_LOWEST_HEALTH_Q24, SOH_HIGHEST_HEALTH_Q24);
+    means[SOH_STATE_TREND] =
+        soh_limit(means[SOH_STATE_TREND], SOH_LOWEST_TREND_Q24, SOH_HIGHEST_TREND_Q24);
 }
 
-void soh_filter_start(soh_kalman_t *kalman, const soh_gauge_settings_t *settings) {
+void soh_filter_start(soh_kalman_t *kalman, const soh_tuning_t *tuning) {
     for (uint32_t state = 0u; state < SOH_STATES; state++) {
-        kalman->means_q24[state] = settings->first_means[state];
-        soh_kalman_decorrelate(kalman, state, settings->first_variances_q30[state]);
+        kalman->means_q24[state] = tuning->first_means_q24[state];
+        soh_kalman_decorrelate(kalman, state, tuning->first_variances_q30[state]);
     }
     soh_filter_reset_soc(kalman);
 }
@@ -84,18 +59,19 @@ static void count_charge(soh_kalman_t *kalman, const soh_measurement_t *measurem
     soh_kalman_couple(kalman, SOH_STATE_SOC, SOH_STATE_OFFSET, by_offset);
 }
 
-static int32_t wear_q24(const soh_record_t *record) {
-    const int64_t unseen_s = soh_limit(record->unseen_s, 0, LONGEST_SLEEP_S);
+static int32_t wear_q24(const soh_tuning_t *tuning, const soh_record_t *record) {
+    const int64_t unseen_s = soh_limit(record->unseen_s, 0, SOH_LONGEST_SLEEP_S);
     const int64_t days_q24 = (int64_t)soh_quotient(unseen_s * SOH_ONE_Q16, 86400) * 256;
-    const int64_t busy_q24 = (days_q24 < BUSY_DAYS) ? days_q24 : BUSY_DAYS;
-    return soh_saturate(busy_q24 + soh_drop_bits((days_q24 - busy_q24) * IDLE_WEAR, 24u) +
-                        (hours_q24(record) / 24) + (passed_q24(record) / 10));
+    const int64_t busy_q24 = (days_q24 < tuning->busy_days_q24) ? days_q24 : tuning->busy_days_q24;
+    return soh_saturate(busy_q24 +
+                        soh_drop_bits((days_q24 - busy_q24) * tuning->idle_wear_q24, 24u) +
+                        (hours_q24(record) / 24) + (passed_q24(record) / tuning->rated_per_wear));
 }
 
-void soh_filter_advance(soh_kalman_t *kalman, const soh_gauge_settings_t *settings,
+void soh_filter_advance(soh_kalman_t *kalman, const soh_tuning_t *tuning,
                         const soh_measurement_t *measurement) {
     const soh_record_t *record = &measurement->record;
-    const int32_t wear = wear_q24(record);
+    const int32_t wear = wear_q24(tuning, record);
     const int32_t passed = passed_q24(record);
     int32_t *means = kalman->means_q24;
     keep_possible(kalman);
@@ -104,27 +80,28 @@ void soh_filter_advance(soh_kalman_t *kalman, const soh_gauge_settings_t *settin
     means[SOH_STATE_HEALTH] += soh_times(means[SOH_STATE_TREND], wear / 64);
     soh_kalman_couple(kalman, SOH_STATE_HEALTH, SOH_STATE_TREND, wear / 64);
     for (uint32_t state = 0u; state < SOH_STATES; state++) {
-        soh_kalman_add_variance(kalman, state,
-                                soh_times(settings->wear_variances_q30[state], wear));
+        soh_kalman_add_variance(kalman, state, soh_times(tuning->wear_variances_q30[state], wear));
     }
-    soh_kalman_add_variance(kalman, SOH_STATE_SOC, soh_times(COUNTING_VARIANCE, passed));
+    soh_kalman_add_variance(kalman, SOH_STATE_SOC,
+                            soh_times(tuning->counting_variance_q30, passed));
     if (record->break_kind == (uint32_t)SOH_BREAK_RESET) {
-        soh_kalman_add_variance(kalman, SOH_STATE_SOC, RESET_VARIANCE);
+        soh_kalman_add_variance(kalman, SOH_STATE_SOC, tuning->reset_variance_q30);
     }
     if (record->break_kind == (uint32_t)SOH_BREAK_DOUBTFUL) {
-        soh_kalman_add_variance(kalman, SOH_STATE_SOC, DOUBT_VARIANCE);
+        soh_kalman_add_variance(kalman, SOH_STATE_SOC, tuning->doubt_variance_q30);
     }
     if (record->break_kind == (uint32_t)SOH_BREAK_LOST) {
         soh_filter_reset_soc(kalman);
-        soh_kalman_add_variance(kalman, SOH_STATE_HEALTH, UNSEEN_HEALTH_VARIANCE);
-        soh_kalman_add_variance(kalman, SOH_STATE_TREND, UNSEEN_TREND_VARIANCE);
+        soh_kalman_add_variance(kalman, SOH_STATE_HEALTH, tuning->unseen_health_variance_q30);
+        soh_kalman_add_variance(kalman, SOH_STATE_TREND, tuning->unseen_trend_variance_q30);
     }
     keep_possible(kalman);
 }
 
-void soh_filter_correct(soh_kalman_t *kalman, const soh_innovation_t *innovation) {
+void soh_filter_correct(soh_kalman_t *kalman, const soh_tuning_t *tuning,
+                        const soh_innovation_t *innovation) {
     const int32_t least_q24 =
-        soh_times(soh_magnitude(innovation->value_q24), SOH_Q24(1 / STRONGEST_PULL));
+        soh_times(soh_magnitude(innovation->value_q24), tuning->least_deviation_q24);
     soh_kalman_update(kalman, innovation->covariances_q28, innovation->value_q24,
                       soh_limit(innovation->deviation_q24, least_q24, INT32_MAX));
     keep_possible(kalman);
@@ -138,18 +115,20 @@ static int32_t doubt_q24(const soh_kalman_t *kalman, uint32_t state, int32_t wan
                      most_q24);
 }
 
-void soh_filter_reach_full(soh_kalman_t *kalman, int32_t short_of_full_q24) {
-    const int32_t wanted = soh_times(short_of_full_q24, SOH_Q24(1 / CREDIBLE_MISS));
-    const int32_t doubt = doubt_q24(kalman, SOH_STATE_SOC, wanted, MOST_DOUBT);
+void soh_filter_reach_full(soh_kalman_t *kalman, const soh_tuning_t *tuning,
+                           int32_t short_of_full_q24) {
+    const int32_t wanted = soh_times(short_of_full_q24, tuning->doubted_deviation_q24);
+    const int32_t doubt = doubt_q24(kalman, SOH_STATE_SOC, wanted, tuning->most_doubt_q24);
     soh_kalman_scale_deviation(kalman, SOH_STATE_SOC, doubt);
-    soh_kalman_scale_deviation(kalman, SOH_STATE_HEALTH,
-                               doubt_q24(kalman, SOH_STATE_HEALTH, WIDEST_DOUBTED_HEALTH, doubt));
+    soh_kalman_scale_deviation(
+        kalman, SOH_STATE_HEALTH,
+        doubt_q24(kalman, SOH_STATE_HEALTH, tuning->widest_doubted_health_q24, doubt));
 
     int32_t slopes_q24[SOH_STATES] = {0};
     slopes_q24[SOH_STATE_SOC] = SOH_ONE_Q24;
     soh_innovation_t reading = {.value_q24 = short_of_full_q24};
     reading.deviation_q24 =
         soh_root(soh_kalman_project(kalman, slopes_q24, reading.covariances_q28) +
-                 ((int64_t)FULL_NOISE * FULL_NOISE));
-    soh_filter_correct(kalman, &reading);
+                 ((int64_t)tuning->full_noise_q24 * tuning->full_noise_q24));
+    soh_filter_correct(kalman, tuning, &reading);
 }

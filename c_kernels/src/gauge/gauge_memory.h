@@ -4,6 +4,7 @@
 #define SOH_GAUGE_MEMORY_H
 
 #include "gauge/packed_state.h"
+#include "gauge/recorder.h"
 
 typedef struct {
     soh_recorder_t recorder;

@@ -3,18 +3,11 @@
 #include "base/fixed_point.h"
 #include "gauge/fixed_math.h"
 
-#define ONE_Q30 ((int32_t)1073741824)
-#define WIDEST_Q30 (ONE_Q30 + (ONE_Q30 / 2))
-#define NARROWEST_Q30 64        /* rounding must not take a variance below 0 */
-#define STEEPEST_Q24 SOH_Q24(8) /* so that a sum of eight products fits 63 bits */
-
-static uint32_t entry_of(uint32_t row, uint32_t column) {
-    return (row >= column) ? (((row * (row + 1u)) / 2u) + column)
-                           : (((column * (column + 1u)) / 2u) + row);
-}
+/* So that a sum of products, one for each of up to 15 states, fits 63 bits. */
+#define STEEPEST_Q24 SOH_Q24(8)
 
 int32_t soh_kalman_covariance_q30(const soh_kalman_t *kalman, uint32_t row, uint32_t column) {
-    return kalman->covariances_q30[entry_of(row, column)];
+    return kalman->covariances_q30[soh_kalman_entry(row, column)];
 }
 
 int32_t soh_kalman_deviation_q24(const soh_kalman_t *kalman, uint32_t state) {
@@ -23,26 +16,26 @@ int32_t soh_kalman_deviation_q24(const soh_kalman_t *kalman, uint32_t state) {
 
 void soh_kalman_decorrelate(soh_kalman_t *kalman, uint32_t state, int32_t variance_q30) {
     for (uint32_t other = 0u; other < SOH_STATES; other++) {
-        kalman->covariances_q30[entry_of(state, other)] = 0;
+        kalman->covariances_q30[soh_kalman_entry(state, other)] = 0;
     }
-    kalman->covariances_q30[entry_of(state, state)] =
-        soh_limit(variance_q30, NARROWEST_Q30, WIDEST_Q30);
+    kalman->covariances_q30[soh_kalman_entry(state, state)] =
+        soh_limit(variance_q30, SOH_NARROWEST_VARIANCE_Q30, SOH_WIDEST_VARIANCE_Q30);
 }
 
 void soh_kalman_add_variance(soh_kalman_t *kalman, uint32_t state, int32_t variance_q30) {
-    int32_t *own_q30 = &kalman->covariances_q30[entry_of(state, state)];
+    int32_t *own_q30 = &kalman->covariances_q30[soh_kalman_entry(state, state)];
     *own_q30 = soh_plus(*own_q30, variance_q30);
     /* Merely capping it could leave a covariance that no two variables can have. */
-    if (!soh_within(*own_q30, NARROWEST_Q30, WIDEST_Q30)) {
+    if (!soh_within(*own_q30, SOH_NARROWEST_VARIANCE_Q30, SOH_WIDEST_VARIANCE_Q30)) {
         soh_kalman_decorrelate(kalman, state, *own_q30);
     }
 }
 
 void soh_kalman_scale_deviation(soh_kalman_t *kalman, uint32_t state, int32_t factor_q24) {
-    int32_t *own_q30 = &kalman->covariances_q30[entry_of(state, state)];
+    int32_t *own_q30 = &kalman->covariances_q30[soh_kalman_entry(state, state)];
     *own_q30 = soh_times(*own_q30, factor_q24);
     for (uint32_t other = 0u; other < SOH_STATES; other++) {
-        int32_t *entry_q30 = &kalman->covariances_q30[entry_of(state, other)];
+        int32_t *entry_q30 = &kalman->covariances_q30[soh_kalman_entry(state, other)];
         *entry_q30 = soh_times(*entry_q30, factor_q24);
     }
 }
@@ -51,7 +44,7 @@ void soh_kalman_couple(soh_kalman_t *kalman, uint32_t state, uint32_t source, in
     const int32_t before_q30 = soh_kalman_covariance_q30(kalman, state, source);
     for (uint32_t other = 0u; other < SOH_STATES; other++) {
         if (other != state) {
-            int32_t *entry_q30 = &kalman->covariances_q30[entry_of(state, other)];
+            int32_t *entry_q30 = &kalman->covariances_q30[soh_kalman_entry(state, other)];
             const int32_t source_q30 = soh_kalman_covariance_q30(kalman, source, other);
             *entry_q30 = soh_plus(*entry_q30, soh_times(source_q30, factor_q24));
         }
@@ -94,7 +87,7 @@ void soh_kalman_update(soh_kalman_t *kalman, const int32_t *covariances_q28, int
         kalman->means_q24[row] =
             soh_plus(kalman->means_q24[row], soh_product(gains_q30[row], score_q24, 30u));
         for (uint32_t column = 0u; column <= row; column++) {
-            int32_t *entry_q30 = &kalman->covariances_q30[entry_of(row, column)];
+            int32_t *entry_q30 = &kalman->covariances_q30[soh_kalman_entry(row, column)];
             *entry_q30 = soh_plus(*entry_q30, -soh_product(gains_q30[row], gains_q30[column], 30u));
         }
     }

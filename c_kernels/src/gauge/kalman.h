@@ -4,12 +4,11 @@
 
 #include "gauge/gauge_settings.h"
 
-#define SOH_STATES 8u
-
-typedef struct {
-    int32_t means_q24[8];
-    int32_t covariances_q30[36]; /* the lower triangle, row by row */
-} soh_kalman_t;
+/* Where a covariance lies in the lower triangle. */
+static inline uint32_t soh_kalman_entry(uint32_t row, uint32_t column) {
+    return (row >= column) ? (((row * (row + 1u)) / 2u) + column)
+                           : (((column * (column + 1u)) / 2u) + row);
+}
 
 int32_t soh_kalman_covariance_q30(const soh_kalman_t *kalman, uint32_t row, uint32_t column);
 int32_t soh_kalman_deviation_q24(const soh_kalman_t *kalman, uint32_t state);

@@ -9,38 +9,17 @@
 #include "gauge/fixed_math.h"
 
 #define GRID_PER_STATE 48
-#define SEARCH_ABOVE SOH_Q24(4 * 0.03)
-#define NARROWEST_SPREAD SOH_Q24(4 * 0.006)
-#define TABLES_NOISE_Q48 ((int64_t)SOH_Q24(0.01) * SOH_Q24(0.01))
 #define SEARCH_MARGIN 12 /* grid points at each end of the tables that a search leaves out */
 #define WIDEST_STRIDE 32
-#define TAIL_WEIGHT                                                                                \
-    7 /* the degrees of freedom of a Student's t, so that no miss rules a grid point out */
 
 #define RESISTANCE_BITS 4u
 #define BIAS_V SOH_Q24(1.0 / 256)
 
-/* Added to the noise for each C, and each tenth of a degree times C, beyond what training saw. */
-#define ODD_RATE_V SOH_Q24(0.03)
-#define ODD_TEMPERATURE_V SOH_Q24(0.0003)
-
-/* The noise is set high because daily use repeats the model's errors. In the hour after a lost
- * SOC, records are few and none repeats, so they are given a third of it. */
-#define FRESHLY_FOUND_Q16 256
-#define FRESH_NOISE SOH_Q24(1.0 / 3)
-
-/* The model's own curve may lie this far to one side, which matters where it is steep. */
-#define CURVE_SHIFT SOH_Q24(4 * 0.004)
-
-/* Volts for each deviation of health. While health is hardly known, a line through the model holds
- * only near the guess. Trusted fully, it can lead to a health that is wrong and fits half well. */
-#define UNSURE_HEALTH_V SOH_Q24(0.25 / 8)
-
 /* On a flat curve, as LFP's, nothing warns of full until the voltage turns up at the knee. */
 #define KNEE_INDEX 184
-#define PAST_THE_KNEE SOH_Q24(4 * 0.99)
 
 typedef struct {
+    const soh_tuning_t *tuning;
     const soh_kalman_t *kalman;
     const soh_measurement_t *measurement;
     soh_filter_work_t *work;
@@ -59,13 +38,14 @@ static int32_t beyond(int32_t value, const int32_t *range) {
     return soh_saturate((int64_t)value - soh_limit(value, range[0], range[1]));
 }
 
-static int32_t trust_in(const soh_measurement_t *measurement) {
-    const bool fresh = measurement->record.loads_q16[SOH_LOAD_GUESSED] > FRESHLY_FOUND_Q16;
-    return fresh ? FRESH_NOISE : SOH_ONE_Q24;
+static int32_t trust_in(const soh_tuning_t *tuning, const soh_measurement_t *measurement) {
+    const bool fresh = measurement->record.loads_q16[SOH_LOAD_GUESSED] > tuning->freshly_found_q16;
+    return fresh ? tuning->fresh_noise_q24 : SOH_ONE_Q24;
 }
 
-static int64_t noise_of(const soh_gauge_settings_t *settings,
-                        const soh_measurement_t *measurement) {
+static int64_t noise_of(const soh_gauge_t *gauge, const soh_measurement_t *measurement) {
+    const soh_gauge_settings_t *settings = gauge->settings;
+    const soh_tuning_t *tuning = &gauge->tuning;
     const int32_t *loads_q16 = measurement->record.loads_q16;
     const int32_t size = soh_saturate((int64_t)loads_q16[SOH_LOAD_SIZE] * 256);
     const int32_t odd_rate =
@@ -74,24 +54,25 @@ static int64_t noise_of(const soh_gauge_settings_t *settings,
         soh_limit(beyond(measurement->temperature_dc, settings->temperatures_dc), -2000, 2000);
     const int32_t share =
         soh_limit(soh_filter_share_q24(&measurement->record), SOH_Q24(0.5), SOH_ONE_Q24);
-    const int32_t trust = trust_in(measurement);
+    const int32_t trust = trust_in(tuning, measurement);
     const int32_t own = soh_quotient((int64_t)settings->noise_v * 4096, soh_root(share));
     const int32_t by_rate = soh_times(settings->noise_by_rate_v, size);
     return 256 + square_q48(soh_times(own, trust)) + square_q48(soh_times(by_rate, trust)) +
-           square_q48(soh_times(ODD_RATE_V, odd_rate)) +
-           square_q48(soh_times(ODD_TEMPERATURE_V * odd_dc, soh_plus(size, SOH_Q24(0.05))));
+           square_q48(soh_times(tuning->odd_rate_v_q24, odd_rate)) +
+           square_q48(
+               soh_times(tuning->odd_temperature_v_q24 * odd_dc, soh_plus(size, SOH_Q24(0.05))));
 }
 
 /* Fills in every slope but that of charge, and returns the voltage with every state in it. */
 static int32_t read_point(const predictor_t *from, const soh_point_t *point, int32_t *slopes_q24) {
     const soh_conditions_t *conditions = &from->work->conditions;
-    slopes_q24[SOH_STATE_SOC] = 0;
+    for (uint32_t state = 0u; state < SOH_STATES; state++) {
+        slopes_q24[state] = 0;
+    }
     slopes_q24[SOH_STATE_HEALTH] = point->by_health_q24;
-    slopes_q24[SOH_STATE_TREND] = 0;
-    slopes_q24[SOH_STATE_OFFSET] = 0;
     slopes_q24[SOH_STATE_RESISTANCE] = conditions->rate >> RESISTANCE_BITS;
     slopes_q24[SOH_STATE_SHAPE] = point->by_shape_q24[0];
-    slopes_q24[(uint32_t)SOH_STATE_SHAPE + 1u] = point->by_shape_q24[1];
+    slopes_q24[SOH_STATE_SECOND_SHAPE] = point->by_shape_q24[1];
     slopes_q24[SOH_STATE_BIAS] = BIAS_V;
     int64_t voltage_q24 = point->voltage_q24;
     for (uint32_t state = (uint32_t)SOH_STATE_RESISTANCE; state < SOH_STATES; state++) {
@@ -119,7 +100,8 @@ static void normalize(int32_t *weights_q24, uint32_t count) {
 /* The chance of each point, from where the charge was expected and from the voltage. */
 static void weigh(const predictor_t *from, uint32_t count, int64_t noise_q48) {
     soh_filter_work_t *work = from->work;
-    const int32_t spread = soh_limit(from->spread_q24, NARROWEST_SPREAD, INT32_MAX);
+    const int32_t spread =
+        soh_limit(from->spread_q24, from->tuning->narrowest_spread_q24, INT32_MAX);
     const int32_t per_spread = soh_quotient((int64_t)SOH_ONE_Q24 * SOH_ONE_Q24, spread);
     const int64_t noise = soh_root(noise_q48);
     int32_t best_fit = 1;
@@ -139,7 +121,7 @@ static void weigh(const predictor_t *from, uint32_t count, int64_t noise_q48) {
         const int64_t score_q12 =
             soh_limit(soh_quotient((int64_t)miss * 4096, deviation), -4096000, 4096000);
         work->fits_q24[i] = soh_quotient((int64_t)SOH_ONE_Q24 * SOH_ONE_Q24,
-                                         SOH_ONE_Q24 + ((score_q12 * score_q12) / TAIL_WEIGHT));
+                                         SOH_ONE_Q24 + ((score_q12 * score_q12) / SOH_TAIL_WEIGHT));
         best_fit = soh_limit(work->fits_q24[i], best_fit, INT32_MAX);
         const int32_t prior = soh_decay_q24(soh_times(distance, distance) / 2);
         work->weights_q24[i] = soh_quotient(prior * noise, deviation);
@@ -185,7 +167,7 @@ static void search(const predictor_t *from, int32_t *charge_q24, int32_t *spread
     soh_filter_work_t *work = from->work;
     const int32_t *weights = work->weights_q24;
     read_tables(work, first, stride, count);
-    weigh(from, count, from->noise_q48 + TABLES_NOISE_Q48);
+    weigh(from, count, from->noise_q48 + square_q48(from->tuning->tables_noise_v_q24));
 
     const int32_t mean = mean_number(weights, count);
     int64_t variance_q48 = ((int64_t)SOH_ONE_Q24 * SOH_ONE_Q24) / 3; /* for what lies between */
@@ -243,12 +225,13 @@ static void draw_line(const predictor_t *from, soh_innovation_t *innovation) {
     slopes[SOH_STATE_SOC] = soh_limit(soh_quotient((int64_t)per_point * SOH_ONE_Q24, stride_q24),
                                       SOH_Q24(-4), SOH_Q24(4));
     innovation->value_q24 = mean_miss - soh_times(slopes[SOH_STATE_SOC], from->charge_q24 - middle);
-    const int32_t unsure = soh_times(soh_kalman_deviation_q24(from->kalman, SOH_STATE_HEALTH),
-                                     soh_times(UNSURE_HEALTH_V, trust_in(from->measurement)));
+    const int32_t unsure = soh_times(
+        soh_kalman_deviation_q24(from->kalman, SOH_STATE_HEALTH),
+        soh_times(from->tuning->unsure_health_v_q24, trust_in(from->tuning, from->measurement)));
     innovation->deviation_q24 =
         soh_root(soh_kalman_project(from->kalman, slopes, innovation->covariances_q28) +
                  from->noise_q48 + (curved_q48 / 2) + square_q48(unsure) +
-                 square_q48(soh_times(slopes[SOH_STATE_SOC], CURVE_SHIFT)));
+                 square_q48(soh_times(slopes[SOH_STATE_SOC], from->tuning->curve_shift_q24)));
 }
 
 static int32_t short_of_full(const predictor_t *from) {
@@ -258,34 +241,36 @@ static int32_t short_of_full(const predictor_t *from) {
         int32_t slopes[SOH_STATES];
         soh_point_from_tables(&from->work->conditions, KNEE_INDEX, &knee);
         if (from->measurement->voltage_q24 > read_point(from, &knee, slopes)) {
-            lacking = soh_limit((int64_t)PAST_THE_KNEE - from->charge_q24, 0, PAST_THE_KNEE);
+            lacking = soh_limit((int64_t)from->tuning->past_the_knee_q24 - from->charge_q24, 0,
+                                from->tuning->past_the_knee_q24);
         }
     }
     return lacking;
 }
 
-void soh_filter_predict_voltage(const soh_kalman_t *kalman, const soh_model_t *model,
+void soh_filter_predict_voltage(const soh_kalman_t *kalman, const soh_gauge_t *gauge,
                                 const soh_measurement_t *measurement, uint8_t *scratch,
                                 soh_filter_work_t *work, soh_innovation_t *innovation,
                                 const soh_observer_t *observer) {
-    const soh_gauge_settings_t *settings = soh_gauge_settings(model);
+    const soh_gauge_settings_t *settings = gauge->settings;
     const int32_t health = kalman->means_q24[SOH_STATE_HEALTH];
     const int32_t middle_q16 = soh_limit(measurement->record.middle_q16, -SOH_ONE_Q16, SOH_ONE_Q16);
-    const predictor_t from = {.kalman = kalman,
+    const predictor_t from = {.tuning = &gauge->tuning,
+                              .kalman = kalman,
                               .measurement = measurement,
                               .work = work,
                               .charge_q24 =
                                   kalman->means_q24[SOH_STATE_SOC] +
                                   soh_quotient((int64_t)middle_q16 * 8192 * SOH_ONE_Q24, health),
                               .spread_q24 = soh_kalman_deviation_q24(kalman, SOH_STATE_SOC),
-                              .noise_q48 = noise_of(settings, measurement)};
+                              .noise_q48 = noise_of(gauge, measurement)};
     const int32_t seen_dc = soh_limit(measurement->temperature_dc, settings->temperatures_dc[0],
                                       settings->temperatures_dc[1]);
     soh_conditions_set(&work->conditions, settings, &measurement->record, seen_dc, health);
 
     int32_t charge = from.charge_q24;
     int32_t spread = from.spread_q24;
-    if (spread > SEARCH_ABOVE) {
+    if (spread > gauge->tuning.search_above_q24) {
         search(&from, &charge, &spread);
     }
     /* Two strides to each side cover two and a half deviations. */
@@ -294,8 +279,8 @@ void soh_filter_predict_voltage(const soh_kalman_t *kalman, const soh_model_t *m
     innovation->first_index = soh_limit(grid_index_of(charge) - (2 * stride), SOH_GRID_FIRST,
                                         SOH_GRID_LAST - (4 * stride));
     read_tables(work, innovation->first_index, stride, SOH_MAX_NETWORK_POINTS);
-    if (model->head.program != NULL) {
-        soh_points_add_network(&work->conditions, &model->head, scratch, work->points, observer);
+    if (gauge->network != NULL) {
+        soh_points_add_network(&work->conditions, gauge->network, scratch, work->points, observer);
     }
     weigh(&from, SOH_MAX_NETWORK_POINTS, from.noise_q48);
     keep_neighbours(work->weights_q24);

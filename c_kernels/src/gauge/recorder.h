@@ -5,46 +5,7 @@
 #ifndef SOH_GAUGE_RECORDER_H
 #define SOH_GAUGE_RECORDER_H
 
-#include "soh.h"
-
-/* Samples further apart than this have a gap between them. */
-#define SOH_GAUGE_GAP_MS 600000
-#define SOH_GAUGE_LAGS 3
-
-typedef enum {
-    SOH_LOAD_RATE = 0,
-    SOH_LOAD_BENT = 1,       /* rate / (1 + |rate|), since a cell resists large currents less */
-    SOH_LOAD_FAST = 2,       /* the rate, lagging by 40 s */
-    SOH_LOAD_SLOW = 3,       /* by 300 s */
-    SOH_LOAD_SLOWEST = 4,    /* by 2,000 s */
-    SOH_LOAD_HYSTERESIS = 5, /* 1 after charging, -1 after discharging */
-    SOH_LOAD_SIZE = 6,       /* |rate| */
-    SOH_LOAD_GUESSED = 7,    /* 1 when the lags had to be guessed, and fading from then */
-    SOH_LOAD_COUNT = 8
-} soh_load_t;
-
-/* What came between a record and the one before it, in rising order of doubt. */
-typedef enum {
-    SOH_BREAK_NONE = 0,
-    SOH_BREAK_SLEEP = 1,    /* a gap with no current on either side */
-    SOH_BREAK_RESET = 2,    /* a restart under load, which loses the time between two samples */
-    SOH_BREAK_DOUBTFUL = 3, /* current on one side: charge may have moved unseen */
-    SOH_BREAK_LOST = 4      /* current on both sides, or a dead sensor: it has */
-} soh_break_t;
-
-typedef struct {
-    uint32_t start_ms;
-    uint32_t end_ms;
-    uint32_t measured_ms; /* the time that the means cover; 0 if the current sensor is dead */
-    uint32_t unseen_s;    /* the gaps since the record before */
-    uint32_t break_kind;  /* a soh_break_t */
-    int32_t charged_q16;
-    int32_t discharged_q16;
-    int32_t middle_q16;         /* the mean charge, counted from that at the end */
-    int32_t charge_rate_q16;    /* the rate at which the mean unit of charge went in */
-    int32_t discharge_rate_q16; /* and came out, which is negative */
-    int32_t loads_q16[8];       /* by soh_load_t */
-} soh_record_t;
+#include "gauge/generated/description.h"
 
 /* The first of each pair is for charging, and the second for discharging. */
 typedef struct {
@@ -108,13 +69,6 @@ bool soh_recorder_close(soh_recorder_t *recorder, soh_record_t *finished);
 
 /* The next sample comes this long after the last, whatever the clock says. */
 void soh_recorder_slept(soh_recorder_t *recorder, uint32_t asleep_s);
-
-/* What a recorder takes through a restart. */
-typedef struct {
-    int32_t lags_q24[3];
-    int32_t hysteresis_q24;
-    int32_t open_charges_q16[2]; /* in and out, which no record has handed over yet */
-} soh_recent_load_t;
 
 /* Safe while another task pushes. */
 void soh_recorder_recent(const volatile soh_recorder_t *recorder, soh_recent_load_t *recent);

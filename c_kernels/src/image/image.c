@@ -75,7 +75,8 @@ static soh_result_t list_sections(const soh_image_header_t *header, soh_sections
     const uint32_t body_bytes = soh_le32(header->image_bytes) - (uint32_t)sizeof *header;
     sections->count = 0;
     sections->parts = 0;
-    switch (soh_le32(header->version)) {
+    sections->version = soh_le32(header->version);
+    switch (sections->version) {
     case 1:
         sections->parts = soh_part_bit(SOH_PART_IMAGE_VERSION_1);
         if (SOH_WITH_IMAGE_VERSION_1 == 0) {
@@ -83,6 +84,7 @@ static soh_result_t list_sections(const soh_image_header_t *header, soh_sections
         }
         return list_fixed_sections(body, body_bytes, sections) ? SOH_OK : SOH_ERROR_MALFORMED;
     case 2:
+    case 3:
         return list_tagged_sections(body, body_bytes, sections) ? SOH_OK : SOH_ERROR_MALFORMED;
     default:
         return SOH_ERROR_VERSION;

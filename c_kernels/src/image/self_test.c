@@ -1,6 +1,7 @@
 /* The known-answer test. Its inputs are made here, so the image holds only the answer. */
 #include "base/crc32.h"
 #include "base/fixed_point.h"
+#include "base/parts.h"
 #include "image/image.h"
 #include "interface/estimator.h"
 #include "runtime/network.h"
@@ -23,7 +24,10 @@ static uint32_t try_network(uint32_t crc, const soh_network_t *network, uint8_t 
 }
 
 uint32_t soh_known_answer(const soh_model_t *model, uint8_t *scratch) {
-    uint32_t crc = model->estimator != NULL ? model->estimator->known_answer(model, scratch) : 0u;
+    uint32_t crc = 0;
+    if (model->estimator != NULL && model->estimator->known_answer != NULL) {
+        crc = model->estimator->known_answer(model, scratch);
+    }
     crc = try_network(crc, &model->encoder, scratch);
     return try_network(crc, &model->head, scratch);
 }
@@ -36,6 +40,14 @@ soh_result_t soh_model_self_test(const soh_model_t *model, void *scratch, size_t
         !soh_model_in_place(model)) {
         return SOH_ERROR_MEMORY;
     }
-    return soh_known_answer(model, (uint8_t *)scratch) == model->known_answer ? SOH_OK
-                                                                              : SOH_ERROR_SELF_TEST;
+    const soh_estimator_t *estimator = model->estimator;
+    uint8_t *bytes = (uint8_t *)scratch;
+    bool passed = true;
+    if ((model->parts & soh_part_bit(SOH_PART_UNTUNED_GAUGE)) == 0u) {
+        passed = soh_known_answer(model, bytes) == model->known_answer;
+    }
+    if (passed && estimator != NULL && estimator->passes_own_test != NULL) {
+        passed = estimator->passes_own_test(model, bytes);
+    }
+    return passed ? SOH_OK : SOH_ERROR_SELF_TEST;
 }

@@ -15,8 +15,11 @@ typedef struct soh_estimator {
      * points at the section, which has settings_bytes and is all 32-bit words, in this core's byte
      * order. */
     soh_result_t (*open)(soh_model_t *model, uint32_t settings_bytes, soh_sections_t *sections);
-    /* A CRC of its own arithmetic on made-up input. The networks are tried after it. */
+    /* Its part of the self-test is one of these, and the other is NULL. The first gives a CRC of
+     * its arithmetic on made-up input, which starts the image's answer. The second needs no answer
+     * from the image, so the method can change under it. */
     uint32_t (*known_answer)(const soh_model_t *model, uint8_t *scratch);
+    bool (*passes_own_test)(const soh_model_t *model, uint8_t *scratch);
 
     /* In a pack, for every cell before the first push. The shared memory starts as zeros. */
     void (*init)(soh_cell_t *cell, uint32_t rated_mah);
@@ -30,7 +33,7 @@ typedef struct soh_estimator {
     bool (*ready)(const soh_cell_t *cell);
     void (*estimate)(soh_cell_t *cell, uint8_t *scratch, soh_estimate_t *estimate,
                      const soh_observer_t *observer);
-    /* As soh_keep_estimate chose it, or with a status that gives no numbers if there is none. */
+    /* As soh.h describes it, or with a status that gives no numbers if there is none. */
     void (*last_estimate)(const soh_cell_t *cell, soh_estimate_t *estimate);
     uint16_t (*skipped_samples)(const soh_cell_t *cell);
 
@@ -42,9 +45,11 @@ typedef struct soh_estimator {
                             bool same_image);
     void (*forget)(soh_cell_t *cell);
 
-    /* These two may be NULL. */
+    /* These may be NULL. */
     void (*details)(const soh_cell_t *cell, soh_details_t *details);
     void (*slept)(soh_cell_t *cell, uint32_t asleep_s);
+    void (*health)(const soh_cell_t *cell, soh_health_t *health);
+    void (*set_soh)(soh_cell_t *cell, uint16_t soh_cpct, uint16_t margin_cpct);
 } soh_estimator_t;
 
 /* The control task's side for all the cells of a pack, of which there is at least one. It stands
@@ -54,20 +59,19 @@ typedef struct soh_pack_intake {
     void (*flush)(soh_cell_t *cells, size_t cell_count);
 } soh_pack_intake_t;
 
-/* A missing temperature is how some packs are built, so it casts less doubt than the rest. */
-static inline int32_t soh_doubt_in(const soh_estimate_t *estimate) {
-    if (!soh_estimate_given(estimate)) {
-        return 3;
-    }
-    if (estimate->status == (uint8_t)SOH_STATUS_OK) {
-        return 0;
-    }
-    return estimate->status == (uint8_t)SOH_STATUS_NO_TEMPERATURE ? 1 : 2;
+/* A missing temperature is how some packs are built, and a dead thermistor must freeze nothing. */
+static inline bool soh_is_familiar(const soh_estimate_t *estimate) {
+    return soh_estimate_given(estimate) && (estimate->status == (uint8_t)SOH_STATUS_OK ||
+                                            estimate->status == (uint8_t)SOH_STATUS_NO_TEMPERATURE);
 }
 
-/* An estimate never replaces one that is less doubtful. */
+/* By its status alone: a doubtful estimate does not replace a familiar one. */
+static inline bool soh_replaces(const soh_estimate_t *estimate, const soh_estimate_t *last) {
+    return soh_is_familiar(estimate) || (soh_estimate_given(estimate) && !soh_is_familiar(last));
+}
+
 static inline void soh_keep_estimate(soh_estimate_t *last, const soh_estimate_t *estimate) {
-    if (soh_estimate_given(estimate) && soh_doubt_in(estimate) <= soh_doubt_in(last)) {
+    if (soh_replaces(estimate, last)) {
         SOH_ENTER_CRITICAL();
         *last = *estimate;
         SOH_EXIT_CRITICAL();

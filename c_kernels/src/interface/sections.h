@@ -15,7 +15,8 @@ typedef struct {
 typedef struct {
     soh_section_t list[SOH_MAX_SECTIONS];
     uint32_t count;
-    uint32_t parts; /* those that the sections taken so far need; see base/parts.h */
+    uint32_t version; /* the image's */
+    uint32_t parts;   /* those that the sections taken so far need; see base/parts.h */
 } soh_sections_t;
 
 /* NULL if there is none. An image is refused if a section whose tag starts with a capital is never

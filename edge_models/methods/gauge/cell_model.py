@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from c_kernels.description import COARSE_KNOTS, FINE_KNOTS, INPUT_STEPS
+from c_kernels.description import GRID_PER_FULL as GRID_PER_FULL
 from edge_models.logs.log import Floats
 from edge_models.methods.gauge.records import Load
-from edge_models.methods.gauge.settings import COARSE_KNOTS, FINE_KNOTS, INPUT_STEPS, Settings
+from edge_models.methods.gauge.settings import Settings
 
-GRID_PER_FULL = 192
 SOC_RANGE = (-1 / 8, 9 / 8)
 FINE_SOC, COARSE_SOC = np.linspace(*SOC_RANGE, FINE_KNOTS), np.linspace(*SOC_RANGE, COARSE_KNOTS)
 INPUT_PER_STEP = 2 / 255

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from c_kernels import Outcome, Stage, Status
+from c_kernels.description import GAUGE_OUTPUTS, State
 from edge_models.cells.samples import rated_mah
 from edge_models.compiler import CompiledNetwork
 from edge_models.logs.log import Floats, Log
@@ -20,7 +21,7 @@ from edge_models.methods.gauge import cell_model, float_filter
 from edge_models.methods.gauge.float_filter import POINTS, FilterState
 from edge_models.methods.gauge.float_records import in_float
 from edge_models.methods.gauge.records import Load, Records, findings_of
-from edge_models.methods.gauge.settings import HEALTH_UNIT, OUTPUTS, SOC_UNIT, Settings, State
+from edge_models.methods.gauge.settings import HEALTH_UNIT, SOC_UNIT, Settings
 from edge_models.references.agreement import Comparison, FloatCheck, in_steps
 from edge_models.references.estimates import FloatEstimate
 from edge_models.references.networks import Files, compiled_networks, network_file, run_float
@@ -54,7 +55,7 @@ def _run(settings: Settings, files: Files, log: Log, outcomes: Sequence[Outcome]
     own_records, findings = Records.of(outcomes), findings_of(outcomes)
     own_state = FilterState.found(findings)
     records = in_float(own_records, log, rated_mah(log) or settings.rated_mah)
-    outputs = np.zeros((len(records) * POINTS, OUTPUTS))
+    outputs = np.zeros((len(records) * POINTS, GAUGE_OUTPUTS))
     if tflite := files.get(network_file("head", "float")):
         raw = cell_model.raw_inputs(*float_filter.point_conditions(settings, records, findings))
         outputs = run_float(tflite, cell_model.network_inputs(settings, raw))
@@ -106,7 +107,7 @@ def _record_links(own: Records, wanted: Records) -> Iterator[_Link]:
 
 
 def _own_outputs(outcomes: Sequence[Outcome], zero_point: int) -> Floats:
-    steps = np.full((len(outcomes), POINTS * OUTPUTS), float(zero_point))
+    steps = np.full((len(outcomes), POINTS * GAUGE_OUTPUTS), float(zero_point))
     for row, outcome in zip(steps, outcomes, strict=True):
         if data := outcome.stages.get(Stage.HEAD):
             row[:] = np.frombuffer(data, np.int8)
@@ -119,7 +120,7 @@ def _network_links(
     wanted = np.where(ran[:, None], float_steps.reshape(own_steps.shape), own_steps)
     yield _Link("head output", "steps", own_steps, wanted, _NETWORK_STEPS)
     # Rounding averages out, and a fault does not.
-    gaps = (own_steps - wanted).reshape(-1, POINTS, OUTPUTS).mean(axis=1).cumsum(axis=0)
+    gaps = (own_steps - wanted).reshape(-1, POINTS, GAUGE_OUTPUTS).mean(axis=1).cumsum(axis=0)
     counts = np.maximum(ran.cumsum(), _MIN_RECORDS_FOR_MEAN)[:, None]
     name = "up to here, the mean error of head output"
     yield _Link(name, "steps", gaps / counts, 0, _MEAN_NETWORK_STEPS)
@@ -128,7 +129,7 @@ def _network_links(
 def _step_links(settings: Settings, own: FilterState, steps: float_filter.Steps) -> Iterator[_Link]:
     pairs = zip(FilterState.first(settings), own, strict=True)
     before = FilterState(*(np.concatenate([first, rest[:-1]]) for first, rest in pairs))
-    wanted = float_filter.step(settings, before, steps)
+    wanted = float_filter.step(settings, settings.tuned, before, steps)
     before.reset_soc(steps.lost_before)
     widest = np.maximum(before.covariances, wanted.covariances)
     deviations = np.sqrt(np.einsum("nii->ni", widest))
@@ -173,7 +174,8 @@ def _status_links(
     """What must be so of an estimate that says `ok`."""
     ok = np.array([outcome.estimate.status == Status.OK for outcome in outcomes])
     findings = run.findings
-    misfits, shares = findings["misfit_q12"] / 2**12, findings["odd_shares_q12"] / 2**12
+    monitors = findings["monitors_q12"] / 2**12
+    misfits, shares = monitors[:, 0], monitors[:, 1:]
     yield _Link("the misfit, while ok", "deviations", ok * misfits, 0, settings.misfit_limit)
     yield _Link("unfamiliar use, while ok", "of recent use", ok[:, None] * shares, 0, 0.5)
     ages = run.own_state.means[:, State.HEALTH] - settings.usual_health

@@ -41,7 +41,7 @@ class GaugeEstimator(Settings, Estimator):
     @classmethod
     def calibrate(cls, examples: GaugeExamples, product: Product) -> Iterator[tuple[Self, Scores]]:
         settings, scores = steps.calibrate(examples, product)
-        yield cls(**dict(settings)), scores
+        yield cls(**dict(settings.with_tuning())), scores
 
     def sections(self, networks: Mapping[str, CompiledNetwork]) -> dict[str, bytes]:
         return sections(self, networks)

@@ -10,6 +10,20 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from c_kernels.description import (
+    LONGEST_SLEEP_S,
+    LOST_SOC,
+    LOST_VARIANCE,
+    NARROWEST_VARIANCE,
+    NETWORK_POINTS,
+    STATE_LIMITS,
+    STATES,
+    TAIL_WEIGHT,
+    TRAINED_STATES,
+    WIDEST_VARIANCE,
+    State,
+    Tuning,
+)
 from edge_models.logs.log import Flags, Floats
 from edge_models.methods.gauge import cell_model
 from edge_models.methods.gauge.float_records import MS_PER_HOUR
@@ -20,30 +34,16 @@ from edge_models.methods.gauge.settings import (
     OFFSET_UNIT_C,
     RESISTANCE_UNIT_V,
     SOC_UNIT,
-    STATES,
     TREND_UNIT,
     Settings,
-    State,
 )
 
-POINTS = 5
+POINTS = NETWORK_POINTS
 
 _SOC, _HEALTH, _TREND, _OFFSET = State.SOC, State.HEALTH, State.TREND, State.OFFSET
-_LOST_SOC, _LOST_VARIANCE = 0.55 / SOC_UNIT, (0.3 / SOC_UNIT) ** 2
-_DOUBT_VARIANCE, _COUNTING_VARIANCE = (0.015 / SOC_UNIT) ** 2, (0.0014 / SOC_UNIT) ** 2
-_NARROWEST_SPREAD = 0.006 / SOC_UNIT
-_VARIANCES = (2**-24, 1.5)
-_LOWEST = np.array([-0.4, 3.2, -16, *[-128] * (STATES - 3)])
-_HIGHEST = np.array([4.4, 10, 0, *[128] * (STATES - 3)])
-_BUSY_DAYS, _IDLE_WEAR, _RATED_PER_WEAR = 5, 0.1, 10
-_ODD_RATE_V, _ODD_TEMPERATURE_V = 0.03, 0.0003
-_TAIL_WEIGHT, _STRONGEST_PULL, _STEEPEST_V = 7, 2.25, 4
-_FRESHLY_FOUND, _FRESH_NOISE = 1 / 256, 1 / 3
-_UNSEEN_VARIANCES = (0.005 / HEALTH_UNIT) ** 2, (0.00012 / TREND_UNIT) ** 2
-_UNSURE_HEALTH_V = 0.25 * HEALTH_UNIT
-_CURVE_SHIFT, _PAST_THE_KNEE, _FULL_NOISE = 0.004 / SOC_UNIT, 0.99 / SOC_UNIT, 0.01 / SOC_UNIT
-_CREDIBLE_MISS, _MOST_DOUBT, _WIDEST_DOUBTED_HEALTH = 3.5, 64, 0.09 / HEALTH_UNIT
-_MARGIN_PER_MONITOR, _USUAL_MONITORS = 0.08, (1434 / 4096, 0, 0)
+_VARIANCES = (NARROWEST_VARIANCE, WIDEST_VARIANCE)
+_LOWEST, _HIGHEST = np.transpose(STATE_LIMITS)
+_STEEPEST_V = 4
 _NUMBERS = np.arange(POINTS)
 _DIAGONAL = np.arange(STATES)
 
@@ -54,8 +54,8 @@ class FilterState(NamedTuple):
 
     @classmethod
     def first(cls, settings: Settings) -> Self:
-        variances = np.clip(settings.first_variances, *_VARIANCES)
-        filter_state = cls(np.array([settings.first_means], float), np.diag(variances)[None])
+        variances = np.clip(settings.tuned.first_variances, *_VARIANCES)
+        filter_state = cls(np.array([settings.tuned.first_means], float), np.diag(variances)[None])
         filter_state.reset_soc(np.array([True]))
         return filter_state
 
@@ -69,9 +69,9 @@ class FilterState(NamedTuple):
 
     def reset_soc(self, lost: Flags) -> None:
         if lost.any():
-            self.means[lost, _SOC] = _LOST_SOC
+            self.means[lost, _SOC] = LOST_SOC
             self.covariances[lost, _SOC] = self.covariances[lost, :, _SOC] = 0
-            self.covariances[lost, _SOC, _SOC] = _LOST_VARIANCE
+            self.covariances[lost, _SOC, _SOC] = LOST_VARIANCE
 
     def deviation(self, state: State) -> Floats:
         return np.sqrt(self.covariances[:, state, state])
@@ -80,10 +80,12 @@ class FilterState(NamedTuple):
         self.covariances[:, state] *= factors[:, None]
         self.covariances[:, :, state] *= factors[:, None]
 
-    def update(self, slopes: Floats, misses: Floats, noises: Floats, rows: Flags) -> None:
+    def update(
+        self, tuning: Tuning, slopes: Floats, misses: Floats, noises: Floats, rows: Flags
+    ) -> None:
         cross = (self.covariances @ slopes[..., None])[..., 0]
         variances = np.maximum(
-            (cross * slopes).sum(axis=1) + noises, (misses / _STRONGEST_PULL) ** 2
+            (cross * slopes).sum(axis=1) + noises, (misses * tuning.least_deviation) ** 2
         )
         gains = cross * (rows / variances)[:, None]
         self.means[:] += gains * misses[:, None]
@@ -134,14 +136,15 @@ def point_conditions(
 
 
 def _noise(settings: Settings, records: Records, share: Floats, trust: Floats) -> Floats:
+    tuning = settings.tuned
     rate, size = records.loads[:, Load.RATE], records.loads[:, Load.SIZE]
     odd_dc = records.temperature_dc - np.clip(records.temperature_dc, *settings.temperatures_dc)
     return (
         2.0**-40
         + (settings.noise_v * trust) ** 2 / np.clip(share, 0.5, 1)
         + (settings.noise_by_rate_v * size * trust) ** 2
-        + (_ODD_RATE_V * (rate - np.clip(rate, *settings.rates))) ** 2
-        + (_ODD_TEMPERATURE_V * odd_dc * (size + 0.05)) ** 2
+        + (tuning.odd_rate_v * (rate - np.clip(rate, *settings.rates))) ** 2
+        + (tuning.odd_temperature_v * odd_dc * (size + 0.05)) ** 2
     )
 
 
@@ -149,16 +152,25 @@ def prepare(
     settings: Settings, records: Records, findings: NDArray[np.void], outputs: Floats
 ) -> Steps:
     """`outputs` are the network's, for each point."""
+    tuning = settings.tuned
     passed, hours = records.charges.sum(axis=1), records.measured_ms / MS_PER_HOUR
-    days = np.minimum(records.unseen_s, 1e8) / 86400
-    busy_days = np.minimum(days, _BUSY_DAYS)
-    wear = busy_days + _IDLE_WEAR * (days - busy_days) + hours / 24 + passed / _RATED_PER_WEAR
-    added = np.outer(wear, settings.wear_variances)
-    added[:, _SOC] += _COUNTING_VARIANCE * passed
-    added[:, _SOC] += _DOUBT_VARIANCE * (records.break_kind == Break.DOUBTFUL)
-    added[:, [_HEALTH, _TREND]] += np.outer(records.break_kind == Break.LOST, _UNSEEN_VARIANCES)
+    days = np.minimum(records.unseen_s, LONGEST_SLEEP_S) / 86400
+    busy_days = np.minimum(days, tuning.busy_days)
+    wear = (
+        busy_days
+        + tuning.idle_wear * (days - busy_days)
+        + hours / 24
+        + passed / tuning.rated_per_wear
+    )
+    added = np.outer(wear, settings.tuned.wear_variances)
+    added[:, _SOC] += tuning.counting_variance * passed
+    added[:, _SOC] += tuning.doubt_variance * (records.break_kind == Break.DOUBTFUL)
+    added[:, [_HEALTH, _TREND]] += np.outer(
+        records.break_kind == Break.LOST,
+        (tuning.unseen_health_variance, tuning.unseen_trend_variance),
+    )
 
-    trust = np.where(records.loads[:, Load.GUESSED] > _FRESHLY_FOUND, _FRESH_NOISE, 1)
+    trust = np.where(records.loads[:, Load.GUESSED] > tuning.freshly_found, tuning.fresh_noise, 1)
     soc, loads, seen_dc = point_conditions(settings, records, findings)
     tabled = cell_model.from_tables(settings, soc, loads, seen_dc)
     level, by_age, bend, first_shape, second_shape = (outputs * settings.output_volts).T
@@ -222,14 +234,14 @@ def _read_points(settings: Settings, means: Floats, steps: Steps) -> tuple[Float
 
 
 def _weigh(
-    covariances: Floats, steps: Steps, away: Floats, misses: Floats, slopes: Floats
+    tuning: Tuning, covariances: Floats, steps: Steps, away: Floats, misses: Floats, slopes: Floats
 ) -> Floats:
-    spread = np.maximum(np.sqrt(covariances[:, _SOC, _SOC, None]), _NARROWEST_SPREAD)
+    spread = np.maximum(np.sqrt(covariances[:, _SOC, _SOC, None]), tuning.narrowest_spread)
     projected = slopes @ covariances
     distance, cross = away / spread, projected[..., _SOC] / spread
     noise = steps.noise[:, None]
     variance = noise + np.maximum((projected * slopes).sum(axis=2) - cross**2, 0)
-    fits = 1 / (1 + (misses - cross * distance) ** 2 / variance / _TAIL_WEIGHT)
+    fits = 1 / (1 + (misses - cross * distance) ** 2 / variance / TAIL_WEIGHT)
     chances = (fits / fits.max(axis=1, keepdims=True)) ** 4
     weights = 2**-17 + np.exp(-(distance**2) / 2) * np.sqrt(noise / variance) * chances
     weights /= weights.sum(axis=1, keepdims=True)
@@ -241,11 +253,11 @@ def _middle_charge(means: Floats, steps: Steps) -> Floats:
     return means[:, _SOC] + steps.middle / (means[:, _HEALTH] * HEALTH_UNIT * SOC_UNIT)
 
 
-def _correct(settings: Settings, filter_state: FilterState, steps: Steps) -> None:
+def _correct(settings: Settings, tuning: Tuning, filter_state: FilterState, steps: Steps) -> None:
     means, covariances = filter_state
     away = steps.charges - _middle_charge(means, steps)[:, None]
     misses, slopes = _read_points(settings, means, steps)
-    weights = _weigh(covariances, steps, away, misses, slopes)
+    weights = _weigh(tuning, covariances, steps, away, misses, slopes)
 
     def mean(values: Floats) -> Floats:
         return (weights * values).sum(axis=1, keepdims=True)
@@ -257,29 +269,37 @@ def _correct(settings: Settings, filter_state: FilterState, steps: Steps) -> Non
     line = (weights[:, None] @ slopes)[:, 0]
     line[:, :1] = np.clip(by_charge, -_STEEPEST_V, _STEEPEST_V)
     miss = mean_miss + line[:, :1] * mean_away
-    noise = steps.noise + curved[:, 0] / 2 + (line[:, _SOC] * _CURVE_SHIFT) ** 2
-    noise += (_UNSURE_HEALTH_V * steps.trust * filter_state.deviation(_HEALTH)) ** 2
-    filter_state.update(line, miss[:, 0], noise, steps.measured)
+    noise = steps.noise + curved[:, 0] / 2 + (line[:, _SOC] * tuning.curve_shift) ** 2
+    noise += (tuning.unsure_health_v * steps.trust * filter_state.deviation(_HEALTH)) ** 2
+    filter_state.update(tuning, line, miss[:, 0], noise, steps.measured)
 
 
-def _reach_full(filter_state: FilterState, steps: Steps) -> None:
-    short = np.clip(_PAST_THE_KNEE - _middle_charge(filter_state.means, steps), 0, _PAST_THE_KNEE)
+def _reach_full(tuning: Tuning, filter_state: FilterState, steps: Steps) -> None:
+    short = np.clip(
+        tuning.past_the_knee - _middle_charge(filter_state.means, steps), 0, tuning.past_the_knee
+    )
     doubt = np.clip(
-        short * steps.full_early / _CREDIBLE_MISS / filter_state.deviation(_SOC), 1, _MOST_DOUBT
+        short * steps.full_early * tuning.doubted_deviation / filter_state.deviation(_SOC),
+        1,
+        tuning.most_doubt,
     )
     filter_state.stretch(_SOC, doubt)
     filter_state.stretch(
-        _HEALTH, np.clip(_WIDEST_DOUBTED_HEALTH / filter_state.deviation(_HEALTH), 1, doubt)
+        _HEALTH, np.clip(tuning.widest_doubted_health / filter_state.deviation(_HEALTH), 1, doubt)
     )
     slopes = np.eye(STATES)[[_SOC]]
-    filter_state.update(slopes, short, np.full(len(short), _FULL_NOISE**2), steps.full_early)
+    filter_state.update(
+        tuning, slopes, short, np.full(len(short), tuning.full_noise**2), steps.full_early
+    )
 
 
-def step(settings: Settings, filter_state: FilterState, steps: Steps) -> FilterState:
+def step(
+    settings: Settings, tuning: Tuning, filter_state: FilterState, steps: Steps
+) -> FilterState:
     filter_state = _advance(filter_state, steps)
-    _correct(settings, filter_state, steps)
+    _correct(settings, tuning, filter_state, steps)
     if steps.full_early.any():
-        _reach_full(filter_state, steps)
+        _reach_full(tuning, filter_state, steps)
     filter_state.reset_soc(steps.lost_after)
     filter_state.keep_possible()
     return filter_state
@@ -291,13 +311,13 @@ def run(settings: Settings, steps: Steps, library: FilterState) -> FilterState:
     After an outlier the least difference decides where the filter lands, so there it goes on from
     the library's state. comparison.py checks that one step by itself.
     """
-    filter_state, after = FilterState.first(settings), []
+    filter_state, after, tuning = FilterState.first(settings), [], settings.tuned
     for row in range(len(steps.wear)):
         rows = slice(row, row + 1)
         if steps.is_outlier[row]:
             filter_state = FilterState(library.means[rows], library.covariances[rows])
         else:
-            filter_state = step(settings, filter_state, steps.take(rows))
+            filter_state = step(settings, tuning, filter_state, steps.take(rows))
         after.append(filter_state)
     return FilterState(*map(np.concatenate, zip(*after, strict=True)))
 
@@ -307,13 +327,17 @@ def soh_pct(filter_state: FilterState) -> Floats:
 
 
 def margin_pp(settings: Settings, filter_state: FilterState, findings: NDArray[np.void]) -> Floats:
+    tuning = settings.tuned
     own = np.minimum(settings.margin_gain * HEALTH_UNIT * filter_state.deviation(_HEALTH), 1)
-    monitors = np.column_stack([findings["misfit_q12"], findings["odd_shares_q12"]]) / 2**12
-    added = _MARGIN_PER_MONITOR * np.maximum(monitors - _USUAL_MONITORS, 0)
+    monitors = findings["monitors_q12"] / 2**12
+    added = tuning.margin_per_monitor * np.maximum(monitors - (tuning.usual_misfit, 0, 0), 0)
     return 100 * np.sqrt(own**2 + settings.margin_floor**2 + (added**2).sum(axis=1))
 
 
 def resistance_v(settings: Settings, filter_state: FilterState) -> Floats:
     return np.clip(
-        settings.resistance_v + filter_state.means @ settings.resistance_by_state_v, 0, 4
+        settings.resistance_v
+        + filter_state.means[:, :TRAINED_STATES] @ settings.resistance_by_state_v,
+        0,
+        4,
     )

@@ -1,116 +1,122 @@
-"""All that a gauge has learned but its network. gauge_settings.h explains each field."""
+"""All that a gauge has learned but its network. tools/description/gauge.py explains each field."""
 
+import zlib
 from collections.abc import Mapping
-from enum import IntEnum
-from typing import Annotated
+from typing import Annotated, Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
-from pydantic import AliasChoices, Field
+from pydantic import Field, model_validator
 
-from c_kernels.binding.layout import pack_struct
+from c_kernels import description
+from c_kernels.description import STATE_UNITS, TUNING, State, Tuning
 from edge_models.base.errors import ModelError
 from edge_models.base.frozen import Frozen
 from edge_models.compiler import CompiledNetwork
 
-FINE_KNOTS, COARSE_KNOTS, LOAD_TERMS = 81, 11, 11
-INPUTS, OUTPUTS, SHAPES = 12, 5, 2
-INPUT_STEPS = 127  # to each side of an input's centre
+SHAPES = 2
 
 # What one unit of each of the filter's states is worth.
-SOC_UNIT, HEALTH_UNIT, TREND_UNIT = 1 / 4, 1 / 8, 1 / 512
-OFFSET_UNIT_C, RESISTANCE_UNIT_V, BIAS_UNIT_V = 1 / 1024, 1 / 16, 1 / 256
+SOC_UNIT, HEALTH_UNIT = STATE_UNITS[State.SOC], STATE_UNITS[State.HEALTH]
+TREND_UNIT, OFFSET_UNIT_C = STATE_UNITS[State.TREND], STATE_UNITS[State.OFFSET]
+RESISTANCE_UNIT_V, BIAS_UNIT_V = STATE_UNITS[State.RESISTANCE], STATE_UNITS[State.BIAS]
+
+_Word = Annotated[int, Field(ge=-(2**31), lt=2**31)]
 
 
-class State(IntEnum):
-    SOC = 0
-    HEALTH = 1
-    TREND = 2
-    OFFSET = 3
-    RESISTANCE = 4
-    SHAPE = 5
-    SECOND_SHAPE = 6
-    BIAS = 7
-
-
-STATES = len(State)
-
-Pair = tuple[float, float]
-Fine = Annotated[tuple[float, ...], Field(min_length=FINE_KNOTS, max_length=FINE_KNOTS)]
-Coarse = Annotated[tuple[float, ...], Field(min_length=COARSE_KNOTS, max_length=COARSE_KNOTS)]
-ByInput = Annotated[tuple[float, ...], Field(min_length=INPUTS, max_length=INPUTS)]
-ByOutput = Annotated[tuple[float, ...], Field(min_length=OUTPUTS, max_length=OUTPUTS)]
-ByState = Annotated[tuple[float, ...], Field(min_length=STATES, max_length=STATES)]
+def _exactly(count: int) -> Any:
+    return Field(min_length=count, max_length=count)
 
 
 class Settings(Frozen):
     """With its defaults, it has learned nothing and only cuts a log into records."""
 
+    # From tools/description:
     rated_mah: int
-
-    curve: Fine = (0,) * FINE_KNOTS
-    curve_by_age: Fine = (0,) * FINE_KNOTS
-    by_load: tuple[Coarse, ...] = Field(
-        default=((0,) * COARSE_KNOTS,) * LOAD_TERMS,
-        min_length=LOAD_TERMS,
-        max_length=LOAD_TERMS,
-        validation_alias=AliasChoices("by_load", "by_drive"),
-    )
-    by_rate_and_age: Coarse = (0,) * COARSE_KNOTS
+    curve: Annotated[tuple[float, ...], _exactly(81)] = (0,) * 81
+    curve_by_age: Annotated[tuple[float, ...], _exactly(81)] = (0,) * 81
+    by_load: Annotated[tuple[Annotated[tuple[float, ...], _exactly(11)], ...], _exactly(11)] = (
+        (0,) * 11,
+    ) * 11
+    by_rate_and_age: Annotated[tuple[float, ...], _exactly(11)] = (0,) * 11
     is_flat: bool = False
     usual_health: float = 0
     shape_stretch: float = 0
-
-    input_centres: ByInput = (0,) * INPUTS
-    input_gains: ByInput = (0,) * INPUTS
-    output_volts: ByOutput = (0,) * OUTPUTS  # for 1 at each of the network's outputs
-
-    ages: Pair = (0, 0)
-    credible_ages: Pair = (0, 0)
-    rates: Pair = (0, 0)
+    input_centres: Annotated[tuple[float, ...], _exactly(12)] = (0,) * 12
+    input_gains: Annotated[tuple[float, ...], _exactly(12)] = (0,) * 12
+    ages: tuple[float, float] = (0, 0)
+    credible_ages: tuple[float, float] = (0, 0)
+    rates: tuple[float, float] = (0, 0)
     temperatures_dc: tuple[int, int] = (250, 250)
     reads_temperature: bool = True
     gentlest_rate: float = 0
     sharpest_change: float = 100
-
-    first_means: ByState = (0,) * STATES
-    first_variances: ByState = (0,) * STATES
-    wear_variances: ByState = (0,) * STATES
+    first_means: Annotated[tuple[float, ...], _exactly(8)] = (0,) * 8
+    first_variances: Annotated[tuple[float, ...], _exactly(8)] = (0,) * 8
+    wear_variances: Annotated[tuple[float, ...], _exactly(8)] = (0,) * 8
     noise_v: float = 0
     noise_by_rate_v: float = 0
-
     resistance_v: float = 0
-    resistance_by_state_v: ByState = (0,) * STATES
-
+    resistance_by_state_v: Annotated[tuple[float, ...], _exactly(8)] = (0,) * 8
     margin_gain: float = 0
     margin_floor: float = 0
     misfit_limit: float = 0
+    # End of those.
+
+    output_volts: Annotated[tuple[float, ...], _exactly(description.GAUGE_OUTPUTS)] = (
+        0,
+    ) * description.GAUGE_OUTPUTS  # for 1 at each of the network's outputs
     interval_assumed: bool = True  # there were too few cells, or too little ageing, to measure it
+    # As the image holds it, so that a value which a later release drops still describes the image.
+    tuning: dict[str, _Word] = Field(default_factory=dict)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_version_2(cls, fields: Any) -> Any:
+        if isinstance(fields, dict) and "by_drive" in fields:
+            return {"by_load" if name == "by_drive" else name: x for name, x in fields.items()}
+        return fields
 
-_WHOLE = {"rated_mah", "is_flat", "temperatures_dc", "reads_temperature"}
-_OTHER_BITS = {"input_gains": 16, "first_variances": 30, "wear_variances": 30}
+    @property
+    def tuned(self) -> Tuning:
+        """What the library runs with: the image's tuning, and its own where that has none."""
+        single: dict[str, Any] = {}
+        several = {
+            name: list(getattr(self, name))
+            for name in ("first_means", "first_variances", "wear_variances")
+        }
+        for key, (name, bits, default) in TUNING.items():
+            value = self.tuning.get(key, default) / 2**bits
+            if "." in key:
+                several.setdefault(name, []).append(value)
+            else:
+                single[name] = value
+        return Tuning(**single | {name: tuple(values) for name, values in several.items()})
 
-
-def _fixed(values: ArrayLike, bits: int) -> object:
-    return np.rint(np.clip(np.multiply(values, 2.0**bits), -(2**62), 2**62)).astype(int).tolist()
+    def with_tuning(self, **changes: float) -> Self:
+        """A copy whose image holds every value. `changes` are named and scaled as in Tuning."""
+        keys = {name: (key, bits) for key, (name, bits, _) in TUNING.items() if "." not in key}
+        changed = {keys[name][0]: round(x * 2 ** keys[name][1]) for name, x in changes.items()}
+        defaults = {key: default for key, (_, _, default) in TUNING.items()}
+        return self.model_copy(update={"tuning": defaults | self.tuning | changed})
 
 
 def sections(settings: Settings, networks: Mapping[str, CompiledNetwork]) -> dict[str, bytes]:
-    fields = {}
-    for name in Settings.model_fields.keys() - {"output_volts", "interval_assumed"}:
-        bits = 0 if name in _WHOLE else _OTHER_BITS.get(name, 24)
-        key = f"{name}_q{bits}" if name in _OTHER_BITS else name
-        fields[key] = _fixed(getattr(settings, name), bits)
+    values = dict(settings) | {
+        "output_zero_point": 0,
+        "output_steps": np.zeros(len(settings.output_volts)),
+    }
     if head := networks.get("head"):
         if (head.input.zero_point, round(head.input.scale * 255 / 2, 2)) != (0, 1):
             raise ModelError("The gauge's network reads other steps than the library writes.")
-        fields["output_zero_point"] = head.output.zero_point
-        fields["output_steps"] = _fixed(np.multiply(settings.output_volts, head.output.scale), 24)
-    try:
-        return {"GAUG": pack_struct("soh_gauge_settings_t", fields)}
-    except OverflowError as error:
+        values["output_zero_point"] = head.output.zero_point
+        values["output_steps"] = np.multiply(settings.output_volts, head.output.scale)
+    fixed = [np.ravel(values[name]) * 2.0**bits for name, bits in description.SETTINGS.values()]
+    tagged = [(zlib.crc32(key.encode()), value % 2**32) for key, value in settings.tuning.items()]
+    words = np.rint(np.concatenate(fixed))
+    if not ((words >= -(2**31)) & (words < 2**31)).all():
         raise ModelError(
             "A number that the gauge learned does not fit the library's integers. Check the logs' "
             "units and rated capacity with `edgesoh inspect`."
-        ) from error
+        )
+    tuning = np.array([len(tagged), *np.ravel(tagged)], "<u4")
+    return {"GAUG": words.astype("<i4").tobytes() + tuning.tobytes()}

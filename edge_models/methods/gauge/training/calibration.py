@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from c_kernels import Model
+from c_kernels.description import Monitor, State
 from edge_models.cells.labelled import MIN_SCORED_SOH_PCT
 from edge_models.compiler.image import build_image
 from edge_models.logs.log import Floats, Integers, Log
 from edge_models.methods.estimator import Scores
 from edge_models.methods.gauge.float_filter import FilterState
 from edge_models.methods.gauge.records import GAP_MS, Records, findings_of
-from edge_models.methods.gauge.settings import HEALTH_UNIT, Settings, State, sections
+from edge_models.methods.gauge.settings import HEALTH_UNIT, Settings, sections
 from edge_models.methods.gauge.training.dataset import CellDataset, in_pieces
 from edge_models.references.integer_reference import integer_reference
 from edge_models.references.networks import Files, compiled_networks
@@ -97,7 +98,12 @@ def trials(
             errors = filter_state.means[:, State.HEALTH] * HEALTH_UNIT - health[scored]
             deviations = filter_state.deviation(State.HEALTH) * HEALTH_UNIT
             error, deviation = np.sqrt(np.mean(np.square([errors, deviations]), axis=1))
-            yield Trial(middle_only, error, deviation, findings["misfit_q12"][scored] / 2**12)
+            yield Trial(
+                middle_only,
+                error,
+                deviation,
+                findings["monitors_q12"][scored, Monitor.MISFIT] / 2**12,
+            )
 
 
 def calibrated(settings: Settings, tried: Sequence[Trial], cells: int) -> tuple[Settings, Scores]:

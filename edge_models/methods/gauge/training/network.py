@@ -13,12 +13,13 @@ import numpy as np
 import tensorflow as tf
 import tf_keras
 
+from c_kernels.description import GAUGE_INPUTS, GAUGE_OUTPUTS
 from edge_models.fitting.convert import export_network
 from edge_models.fitting.job import Product
 from edge_models.logs.log import Floats
 from edge_models.methods.gauge import cell_model
 from edge_models.methods.gauge.records import Load
-from edge_models.methods.gauge.settings import INPUTS, OUTPUTS, SHAPES
+from edge_models.methods.gauge.settings import SHAPES
 from edge_models.methods.gauge.training.network_job import Fitted, NetworkJob
 from edge_models.methods.gauge.training.tables import LIFE_KNOTS, Tables
 
@@ -70,7 +71,7 @@ class _Fit:
         )
 
         # One more output says how far to trust each record, which keeps steep ends from ruling.
-        layers = ((INPUTS, units, 1), (units, units, 1), (units, OUTPUTS + 1, 0.1))
+        layers = ((GAUGE_INPUTS, units, 1), (units, units, 1), (units, GAUGE_OUTPUTS + 1, 0.1))
         self.weights = [_variable(random.normal(0, g / n**0.5, (n, m))) for n, m, g in layers]
         self.biases = [_variable(np.zeros(m)) for _, m, _ in layers]
         self.shapes = _variable(random.normal(0, 0.3, (tables.life.shape[1], SHAPES)))
@@ -97,11 +98,15 @@ class _Fit:
         expected = (
             outputs[:, 0]
             + age * (outputs[:, 1] + age * outputs[:, 2])
-            + tf.reduce_sum(outputs[:, 3:OUTPUTS] * own[:, :SHAPES], axis=1)
+            + tf.reduce_sum(outputs[:, 3:GAUGE_OUTPUTS] * own[:, :SHAPES], axis=1)
             + rate * (own[:, SHAPES] + of_run[:, 0])
             + _RUN_BIAS_SHARE * of_run[:, 1]
         )
-        return remainder - expected, tf.maximum(outputs[:, OUTPUTS] - 1, _LEAST_LOG_NOISE), of_run
+        return (
+            remainder - expected,
+            tf.maximum(outputs[:, GAUGE_OUTPUTS] - 1, _LEAST_LOG_NOISE),
+            of_run,
+        )
 
     def loss(self, rows: Any, blur: Any) -> Any:
         misses, log_noise, of_run = self.misses(rows, blur)
@@ -133,7 +138,7 @@ class _Fit:
         """Yields how many steps are done."""
         descend = tf.function(self.descend, jit_compile=True)
         chances, shape = _chances(self.tables.dataset.loads), (_STEPS_PER_CALL, _BATCH)
-        blurs = tf.constant(self.random.normal(0, _BLUR, (*shape, INPUTS)), tf.float32)
+        blurs = tf.constant(self.random.normal(0, _BLUR, (*shape, GAUGE_INPUTS)), tf.float32)
         for done in range(0, total, _STEPS_PER_CALL):
             steps = np.minimum(done + np.arange(1, _STEPS_PER_CALL + 1), total)
             rates = np.minimum(steps / _WARM_UP_STEPS, 1) * (1 + np.cos(np.pi * steps / total))
@@ -145,13 +150,13 @@ class _Fit:
 def _standard_shapes(fit: _Fit) -> tuple[Floats, Floats]:
     """Shapes that are unrelated and of variance 1, and what turns the outputs to suit them."""
     shapes = fit.tables.life @ fit.shapes.numpy().astype(float)
-    turn = np.zeros((OUTPUTS + 1, OUTPUTS))
+    turn = np.zeros((GAUGE_OUTPUTS + 1, GAUGE_OUTPUTS))
     turn[:3, :3] = np.diag([1, fit.tables.ageing, fit.tables.ageing])
     if not fit.tables.cells_differ:
         return 0 * shapes, turn
     variances, axes = np.linalg.eigh(np.cov(shapes.T))
     deviations = np.sqrt(np.maximum(variances, 1e-9))
-    turn[3:OUTPUTS, 0], turn[3:OUTPUTS, 3:] = shapes.mean(axis=0), axes * deviations
+    turn[3:GAUGE_OUTPUTS, 0], turn[3:GAUGE_OUTPUTS, 3:] = shapes.mean(axis=0), axes * deviations
     return (shapes - shapes.mean(axis=0)) @ axes / deviations, turn
 
 
@@ -162,7 +167,7 @@ def _keras_model(fit: _Fit, last_turn: Floats) -> Any:
     biases[0] += ((settings.input_centres - _CENTRES) * _GAINS) @ weights[0]
     weights[0] *= (_GAINS / settings.input_gains / cell_model.INPUT_PER_STEP)[:, None]
     weights[-1], biases[-1] = weights[-1] @ last_turn, biases[-1] @ last_turn
-    model = tf_keras.Sequential([tf_keras.Input((INPUTS,), batch_size=1)])
+    model = tf_keras.Sequential([tf_keras.Input((GAUGE_INPUTS,), batch_size=1)])
     for matrix, bias, activation in zip(weights, biases, ("tanh", "tanh", None), strict=True):
         model.add(tf_keras.layers.Dense(len(bias), activation))
         # On int8's own grid, so that the float and int8 files differ only in their activations.

@@ -5,6 +5,7 @@ The constants were chosen once, for all chemistries, on the tasks in docs/gauge.
 
 import numpy as np
 
+from c_kernels.description import TRAINED_STATES, State
 from edge_models.logs.log import Floats
 from edge_models.methods.gauge import cell_model
 from edge_models.methods.gauge.records import Load
@@ -14,10 +15,8 @@ from edge_models.methods.gauge.settings import (
     OFFSET_UNIT_C,
     RESISTANCE_UNIT_V,
     SOC_UNIT,
-    STATES,
     TREND_UNIT,
     Settings,
-    State,
 )
 from edge_models.methods.gauge.training.network_job import Fitted
 from edge_models.methods.gauge.training.tables import Tables
@@ -53,7 +52,7 @@ def _pulse_drop_v(settings: Settings) -> tuple[float, float]:
 
 def _resistance(tables: Tables, fitted: Fitted, stretch: float) -> tuple[float, Floats]:
     labels_v = tables.dataset.resistance_v - fitted.own_resistance_v
-    by_state = np.zeros(STATES)
+    by_state = np.zeros(TRAINED_STATES)
     by_state[State.RESISTANCE] = RESISTANCE_UNIT_V
     if (known := np.isfinite(labels_v)).any():
         terms = np.column_stack([np.ones(len(known)), tables.age, fitted.shapes])

@@ -5,18 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
+from c_kernels.description import COARSE_KNOTS, FINE_KNOTS, INPUT_STEPS, LOAD_TERMS
 from edge_models.logs.log import Floats
 from edge_models.methods.gauge import cell_model
 from edge_models.methods.gauge.cell_model import COARSE_SOC, FINE_SOC
 from edge_models.methods.gauge.records import Load
-from edge_models.methods.gauge.settings import (
-    COARSE_KNOTS,
-    FINE_KNOTS,
-    HEALTH_UNIT,
-    INPUT_STEPS,
-    LOAD_TERMS,
-    Settings,
-)
+from edge_models.methods.gauge.settings import HEALTH_UNIT, Settings
 from edge_models.methods.gauge.training.dataset import Dataset
 
 LIFE_KNOTS = 4  # at which each cell has a resistance and a shape of its own

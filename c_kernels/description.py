@@ -1,0 +1,294 @@
+"""Written by `python -m tools.description`. Edit tools/description/gauge.py instead."""
+
+from enum import IntEnum, IntFlag
+from typing import NamedTuple
+
+import numpy as np
+
+FINE_KNOTS = 81
+COARSE_KNOTS = 11
+LOAD_TERMS = 11
+GAUGE_INPUTS = 12
+GAUGE_OUTPUTS = 5
+INPUT_STEPS = 127
+GRID_PER_FULL = 192
+NETWORK_POINTS = 5
+LOST_SOC = 2.2
+LOST_VARIANCE = 1.44
+NARROWEST_VARIANCE = 5.960464477539063e-08
+WIDEST_VARIANCE = 1.5
+TAIL_WEIGHT = 7
+LONGEST_SLEEP_S = 100000000
+GAUGE_GAP_MS = 600000
+GAUGE_LAGS = 3
+
+STATES, TRAINED_STATES = 8, 8
+
+STATE_UNITS = (0.25, 0.125, 0.001953125, 0.0009765625, 0.0625, 1, 1, 0.00390625)
+
+STATE_LIMITS = (
+    (-0.4, 4.4),
+    (3.2, 10),
+    (-16, 0),
+    (-127, 127),
+    (-127, 127),
+    (-127, 127),
+    (-127, 127),
+    (-127, 127),
+)
+
+
+class State(IntEnum):
+    """The Kalman filter's."""
+
+    SOC = 0
+    HEALTH = 1
+    TREND = 2
+    OFFSET = 3
+    RESISTANCE = 4
+    SHAPE = 5
+    SECOND_SHAPE = 6
+    BIAS = 7
+
+
+class Load(IntEnum):
+    """The means that describe a record's current."""
+
+    RATE = 0
+    BENT = 1
+    FAST = 2
+    SLOW = 3
+    SLOWEST = 4
+    HYSTERESIS = 5
+    SIZE = 6
+    GUESSED = 7
+
+
+class Break(IntEnum):
+    """What came between a record and the one before, by rising doubt."""
+
+    NONE = 0
+    SLEEP = 1
+    RESET = 2
+    DOUBTFUL = 3
+    LOST = 4
+
+
+class Monitor(IntEnum):
+    """Running means over the latest records."""
+
+    MISFIT = 0
+    ODD_TEMPERATURE = 1
+    ODD_RATE = 2
+
+
+class Alert(IntFlag):
+    """A soh_alert_t."""
+
+    LEAK = 1
+    SUDDEN_LOSS = 2
+    HIGH_RESISTANCE = 4
+    CURRENT_SENSOR = 8
+    VOLTAGE_SENSOR = 16
+
+
+class Details(NamedTuple):
+    """A soh_details_t."""
+
+    charged_mah: int
+    discharged_mah: int
+    charged_mwh: int
+    discharged_mwh: int
+    resistance_uohm: int
+    soc_cpct: int
+    has_soc: bool
+    has_resistance: bool
+
+
+class Health(NamedTuple):
+    """A soh_health_t."""
+
+    age_s: int
+    soh_cpct: int
+    soh_low_cpct: int
+    soh_high_cpct: int
+    alerts: int
+    status: int
+
+
+class Tuning(NamedTuple):
+    """A soh_tuning_t, in ordinary numbers."""
+
+    counting_variance: float
+    reset_variance: float
+    doubt_variance: float
+    unseen_health_variance: float
+    unseen_trend_variance: float
+    busy_days: float
+    idle_wear: float
+    rated_per_wear: float
+    least_deviation: float
+    doubted_deviation: float
+    most_doubt: float
+    widest_doubted_health: float
+    full_noise: float
+    past_the_knee: float
+    search_above: float
+    narrowest_spread: float
+    tables_noise_v: float
+    odd_rate_v: float
+    odd_temperature_v: float
+    freshly_found: float
+    fresh_noise: float
+    curve_shift: float
+    unsure_health_v: float
+    outlier: float
+    outliers_to_reset_soc: float
+    blind_records_to_fault: float
+    odd_temperature_dc: float
+    odd_rate: float
+    credible_bias: float
+    credible_shape: float
+    usual_misfit: float
+    margin_per_monitor: float
+    widest_useful_cpct: float
+    empty_v: float
+    full_v: float
+    taper_rate: float
+    first_means: tuple[float, ...]
+    first_variances: tuple[float, ...]
+    wear_variances: tuple[float, ...]
+
+
+MEASUREMENT = np.dtype(
+    [
+        ("start_ms", "<u4"),
+        ("end_ms", "<u4"),
+        ("measured_ms", "<u4"),
+        ("unseen_s", "<u4"),
+        ("break_kind", "<u4"),
+        ("charged_q16", "<i4"),
+        ("discharged_q16", "<i4"),
+        ("middle_q16", "<i4"),
+        ("charge_rate_q16", "<i4"),
+        ("discharge_rate_q16", "<i4"),
+        ("loads_q16", "<i4", (8,)),
+        ("voltage_q24", "<i4"),
+        ("temperature_dc", "<i4"),
+        ("balanced_q16", "<i4"),
+    ]
+)
+
+FINDINGS = np.dtype(
+    [
+        ("first_index", "<i4"),
+        ("stride", "<i4"),
+        ("soc_reset", "<i4"),
+        ("full_early", "<i4"),
+        ("resistance_uohm", "<u4"),
+        ("soc_cpct", "<u4"),
+        ("latest_voltage_q24", "<i4"),
+        ("means_q24", "<i4", (8,)),
+        ("covariances_q30", "<i4", (36,)),
+        ("charges_q16", "<u4", (2,)),
+        ("energies_q14", "<u4", (2,)),
+        ("kept_ms", "<u4"),
+        ("kept_cpct", "<u2"),
+        ("kept_margin_cpct", "<u2"),
+        ("age_minutes", "<u2"),
+        ("evidence_q8", "<u2"),
+        ("monitors_q12", "<u2", (3,)),
+        ("kept_status", "<u1"),
+        ("status", "<u1"),
+        ("alerts", "<u1"),
+        ("outliers", "<u1"),
+        ("blind_records", "<u1"),
+        ("cell_state_spare", "<u1", (1,)),
+    ]
+)
+
+# By field: its name in a manifest, and its bits of fraction.
+SETTINGS = {
+    "rated_mah": ("rated_mah", 0),
+    "curve": ("curve", 24),
+    "curve_by_age": ("curve_by_age", 24),
+    "by_load": ("by_load", 24),
+    "by_rate_and_age": ("by_rate_and_age", 24),
+    "is_flat": ("is_flat", 0),
+    "usual_health": ("usual_health", 24),
+    "shape_stretch": ("shape_stretch", 24),
+    "input_centres": ("input_centres", 24),
+    "input_gains_q16": ("input_gains", 16),
+    "output_zero_point": ("output_zero_point", 0),
+    "output_steps": ("output_steps", 24),
+    "ages": ("ages", 24),
+    "credible_ages": ("credible_ages", 24),
+    "rates": ("rates", 24),
+    "temperatures_dc": ("temperatures_dc", 0),
+    "reads_temperature": ("reads_temperature", 0),
+    "gentlest_rate": ("gentlest_rate", 24),
+    "sharpest_change": ("sharpest_change", 24),
+    "first_means": ("first_means", 24),
+    "first_variances_q30": ("first_variances", 30),
+    "wear_variances_q30": ("wear_variances", 30),
+    "noise_v": ("noise_v", 24),
+    "noise_by_rate_v": ("noise_by_rate_v", 24),
+    "resistance_v": ("resistance_v", 24),
+    "resistance_by_state_v": ("resistance_by_state_v", 24),
+    "margin_gain": ("margin_gain", 24),
+    "margin_floor": ("margin_floor", 24),
+    "misfit_limit": ("misfit_limit", 24),
+}
+
+# By key: its field of Tuning, its bits of fraction and its default.
+TUNING = {
+    "counting_variance_q30": ("counting_variance", 30, 33672),
+    "reset_variance_q30": ("reset_variance", 30, 274877),
+    "doubt_variance_q30": ("doubt_variance", 30, 3865470),
+    "unseen_health_variance_q30": ("unseen_health_variance", 30, 1717986),
+    "unseen_trend_variance_q30": ("unseen_trend_variance", 30, 4053239),
+    "busy_days_q24": ("busy_days", 24, 83886080),
+    "idle_wear_q24": ("idle_wear", 24, 1677721),
+    "rated_per_wear": ("rated_per_wear", 0, 10),
+    "least_deviation_q24": ("least_deviation", 24, 7456540),
+    "doubted_deviation_q24": ("doubted_deviation", 24, 4793490),
+    "most_doubt_q24": ("most_doubt", 24, 1073741824),
+    "widest_doubted_health_q24": ("widest_doubted_health", 24, 12079595),
+    "full_noise_q24": ("full_noise", 24, 671088),
+    "past_the_knee_q24": ("past_the_knee", 24, 66437775),
+    "search_above_q24": ("search_above", 24, 2013265),
+    "narrowest_spread_q24": ("narrowest_spread", 24, 402653),
+    "tables_noise_v_q24": ("tables_noise_v", 24, 167772),
+    "odd_rate_v_q24": ("odd_rate_v", 24, 503316),
+    "odd_temperature_v_q24": ("odd_temperature_v", 24, 5033),
+    "freshly_found_q16": ("freshly_found", 16, 256),
+    "fresh_noise_q24": ("fresh_noise", 24, 5592405),
+    "curve_shift_q24": ("curve_shift", 24, 268435),
+    "unsure_health_v_q24": ("unsure_health_v", 24, 524288),
+    "outlier_q12": ("outlier", 12, 14336),
+    "outliers_to_reset_soc": ("outliers_to_reset_soc", 0, 4),
+    "blind_records_to_fault": ("blind_records_to_fault", 0, 8),
+    "odd_temperature_dc": ("odd_temperature_dc", 0, 100),
+    "odd_rate_q24": ("odd_rate", 24, 8388608),
+    "credible_bias_q24": ("credible_bias", 24, 67108864),
+    "credible_shape_q24": ("credible_shape", 24, 83886080),
+    "usual_misfit_q12": ("usual_misfit", 12, 1434),
+    "margin_per_monitor_q24": ("margin_per_monitor", 24, 1342177),
+    "widest_useful_cpct": ("widest_useful_cpct", 0, 1000),
+    "empty_v_q24": ("empty_v", 24, 0),
+    "full_v_q24": ("full_v", 24, 0),
+    "taper_rate_q24": ("taper_rate", 24, 0),
+}
+
+# A field, its column, its units in one of the column's, and the flag that it needs.
+COLUMNS: dict[type, list[tuple[str, str, float, str]]] = {
+    Details: [
+        ("resistance_uohm", "resistance_mohm", 1000, "has_resistance"),
+        ("soc_cpct", "soc_pct", 100, "has_soc"),
+        ("charged_mah", "charged_ah", 1000, ""),
+        ("discharged_mah", "discharged_ah", 1000, ""),
+        ("charged_mwh", "charged_wh", 1000, ""),
+        ("discharged_mwh", "discharged_wh", 1000, ""),
+    ],
+    Health: [("alerts", "alerts", 1, "")],
+}

@@ -1,0 +1,281 @@
+/* Written by `python -m tools.description`. Edit tools/description/gauge.py instead. */
+#ifndef SOH_GAUGE_DESCRIPTION_H
+#define SOH_GAUGE_DESCRIPTION_H
+
+#include "soh.h"
+
+#define SOH_FINE_KNOTS 81 /* tables run over SOC, from -1/8 to 9/8 */
+#define SOH_COARSE_KNOTS 11
+#define SOH_LOAD_TERMS 11   /* five loads, the same times the cold, and the hysteresis */
+#define SOH_GAUGE_INPUTS 12 /* of the network */
+#define SOH_GAUGE_OUTPUTS 5
+#define SOH_INPUT_STEPS 127       /* to each side of an input's centre */
+#define SOH_GRID_PER_FULL 192     /* the model is read on a grid of SOC: a step of its int8 input */
+#define SOH_NETWORK_POINTS 5      /* grid points at which the network runs for each record */
+#define SOH_LOST_SOC_Q24 36909875 /* the SOC state while it is unknown */
+#define SOH_LOST_VARIANCE_Q30 1546188226
+#define SOH_NARROWEST_VARIANCE_Q30 64 /* rounding must not take a variance below 0 */
+#define SOH_WIDEST_VARIANCE_Q30 1610612736
+#define SOH_TAIL_WEIGHT 7 /* the degrees of freedom of the Student's t that weighs grid points */
+#define SOH_LONGEST_SLEEP_S 100000000 /* a longer one wears a cell no more */
+#define SOH_GAUGE_GAP_MS 600000       /* samples further apart have a gap between them */
+#define SOH_GAUGE_LAGS 3
+
+#define SOH_STATES 8u
+#define SOH_TRAINED_STATES 8u
+#define SOH_LOWEST_SOC_Q24 (-6710886)
+#define SOH_HIGHEST_SOC_Q24 73819750
+#define SOH_LOWEST_HEALTH_Q24 53687091
+#define SOH_HIGHEST_HEALTH_Q24 167772160
+#define SOH_LOWEST_TREND_Q24 (-268435456)
+#define SOH_HIGHEST_TREND_Q24 0
+
+typedef enum {
+    SOH_STATE_SOC = 0,        /* state of charge, as a share of today's capacity; 1 is 0.25 */
+    SOH_STATE_HEALTH = 1,     /* capacity, as a share of the rated capacity; 1 is 0.125 */
+    SOH_STATE_TREND = 2,      /* change of health for each day of wear; 1 is 0.00195312 */
+    SOH_STATE_OFFSET = 3,     /* of the current sensor, in C; 1 is 0.000976562 */
+    SOH_STATE_RESISTANCE = 4, /* beyond what is usual, in volts at 1C; 1 is 0.0625 */
+    SOH_STATE_SHAPE = 5, /* a way in which cells of equal health differ, in deviations; 1 is 1 */
+    SOH_STATE_SECOND_SHAPE = 6, /* another such way; 1 is 1 */
+    SOH_STATE_BIAS = 7          /* of the voltage sensor, in volts; 1 is 0.00390625 */
+} soh_gauge_state_t;
+
+/* The means that describe a record's current. */
+typedef enum {
+    SOH_LOAD_RATE = 0,
+    SOH_LOAD_BENT = 1,       /* rate / (1 + |rate|), since a cell resists large currents less */
+    SOH_LOAD_FAST = 2,       /* the rate, lagging by 40 s */
+    SOH_LOAD_SLOW = 3,       /* by 300 s */
+    SOH_LOAD_SLOWEST = 4,    /* by 2,000 s */
+    SOH_LOAD_HYSTERESIS = 5, /* 1 after charging, -1 after discharging */
+    SOH_LOAD_SIZE = 6,       /* |rate| */
+    SOH_LOAD_GUESSED = 7,    /* 1 when the lags had to be guessed, and fading from then */
+    SOH_LOAD_COUNT = 8
+} soh_load_t;
+
+/* What came between a record and the one before, by rising doubt. */
+typedef enum {
+    SOH_BREAK_NONE = 0,
+    SOH_BREAK_SLEEP = 1,    /* a gap with no current on either side */
+    SOH_BREAK_RESET = 2,    /* a restart under load, which loses the time between two samples */
+    SOH_BREAK_DOUBTFUL = 3, /* current on one side: charge may have moved unseen */
+    SOH_BREAK_LOST = 4,     /* current on both sides, or a dead sensor: it has */
+    SOH_BREAK_COUNT = 5
+} soh_break_t;
+
+/* Running means over the latest records. */
+typedef enum {
+    SOH_MONITOR_MISFIT = 0, /* the innovation's size, in deviations */
+    SOH_MONITOR_ODD_TEMPERATURE =
+        1,                    /* the share of use at temperatures that training did not see */
+    SOH_MONITOR_ODD_RATE = 2, /* and under such loads */
+    SOH_MONITOR_COUNT = 3
+} soh_monitor_t;
+
+/* A short stretch of use, described by its means. */
+typedef struct {
+    uint32_t start_ms;          /* the time of its first sample */
+    uint32_t end_ms;            /* and of its last */
+    uint32_t measured_ms;       /* the time that the means cover; 0 if the current sensor is dead */
+    uint32_t unseen_s;          /* the gaps since the record before */
+    uint32_t break_kind;        /* a soh_break_t */
+    int32_t charged_q16;        /* in rated capacities */
+    int32_t discharged_q16;     /* in rated capacities */
+    int32_t middle_q16;         /* the mean charge, counted from that at the end */
+    int32_t charge_rate_q16;    /* the rate at which the mean unit of charge went in */
+    int32_t discharge_rate_q16; /* and came out, which is negative */
+    int32_t loads_q16[8];       /* by soh_load_t */
+} soh_record_t;
+
+/* What a recorder takes through a restart. */
+typedef struct {
+    int32_t lags_q24[3];         /* the three lagging rates, in C */
+    int32_t hysteresis_q24;      /* as in soh_load_t */
+    int32_t open_charges_q16[2]; /* in and out, which no record has handed over yet */
+} soh_recent_load_t;
+
+/* A record, and what one cell adds: SOH_STAGE_PHASE's data. */
+typedef struct {
+    soh_record_t record;
+    int32_t voltage_q24;    /* the mean, in volts; 0 if too many readings were lost */
+    int32_t temperature_dc; /* in tenths of a degree */
+    int32_t balanced_q16;   /* the charge that its balancer drew */
+} soh_measurement_t;
+
+/* The filter's estimate of the states. */
+typedef struct {
+    int32_t means_q24[8];        /* by soh_gauge_state_t */
+    int32_t covariances_q30[36]; /* the lower triangle, row by row */
+} soh_kalman_t;
+
+/* All that the gauge has learned of one cell. */
+typedef struct {
+    soh_kalman_t kalman;
+    uint32_t charges_q16[2];   /* in and out over its life, in rated capacities */
+    uint32_t energies_q14[2];  /* the same, times volts */
+    uint32_t kept_ms;          /* the time of the estimate that soh_cell_last_estimate gives */
+    uint16_t kept_cpct;        /* its SOH */
+    uint16_t kept_margin_cpct; /* half the width of its interval */
+    uint16_t age_minutes;      /* since an estimate last gave numbers */
+    uint16_t evidence_q8;      /* whole records with a voltage, up to the span of the monitors */
+    uint16_t monitors_q12[3];  /* by soh_monitor_t */
+    uint8_t kept_status;       /* its status */
+    uint8_t status;            /* of the newest estimate */
+    uint8_t alerts;            /* soh_alert_t bits */
+    uint8_t outliers;          /* innovations in a row that were too large */
+    uint8_t blind_records;     /* records in a row without a voltage */
+    uint8_t cell_state_spare[1];
+} soh_cell_state_t;
+
+/* How a record was read: SOH_STAGE_INDICATORS's data. */
+typedef struct {
+    int32_t first_index;        /* the first grid point at which the model was read */
+    int32_t stride;             /* between those points; 0 if the record had no voltage */
+    int32_t soc_reset;          /* 1 if the record showed that SOC was lost */
+    int32_t full_early;         /* 1 if full came as an outlier */
+    uint32_t resistance_uohm;   /* as in soh_details_t */
+    uint32_t soc_cpct;          /* as in soh_details_t */
+    int32_t latest_voltage_q24; /* the record's last reading, in volts */
+    soh_cell_state_t cell_state;
+} soh_findings_t;
+
+/* What soh_cell_save keeps, field by field. */
+typedef struct {
+    uint32_t rated_mah;     /* the cell's rating */
+    int32_t resistance_q24; /* in volts at 1C, for another model to take over */
+    soh_recent_load_t recent;
+    soh_cell_state_t cell_state;
+} soh_saved_t;
+
+/* The image's tuning, or the library's. */
+typedef struct {
+    int32_t counting_variance_q30;      /* of SOC, for each capacity counted */
+    int32_t reset_variance_q30;         /* of SOC, for a restart under load */
+    int32_t doubt_variance_q30;         /* of SOC, for a doubtful break */
+    int32_t unseen_health_variance_q30; /* for use that nobody saw */
+    int32_t unseen_trend_variance_q30;  /* for the same */
+    int32_t busy_days_q24;              /* so much of a sleep wears a cell as use does */
+    int32_t idle_wear_q24;              /* days of wear for each further day */
+    int32_t rated_per_wear;             /* rated capacities that make a day of wear */
+    int32_t least_deviation_q24;        /* of an innovation, as a share of its size */
+    int32_t doubted_deviation_q24;      /* of SOC, as a share of its miss at full */
+    int32_t most_doubt_q24;             /* that doubt multiplies a deviation by no more */
+    int32_t widest_doubted_health_q24;  /* and takes that of health no further */
+    int32_t full_noise_q24;             /* of full, as a reading of SOC */
+    int32_t past_the_knee_q24;          /* SOC once a flat curve has turned up */
+    int32_t search_above_q24;           /* a deviation of SOC that calls for a search */
+    int32_t narrowest_spread_q24;       /* of SOC, when grid points are weighed */
+    int32_t tables_noise_v_q24;         /* what the tables miss without the network */
+    int32_t odd_rate_v_q24;             /* noise for each C beyond what training saw */
+    int32_t odd_temperature_v_q24;      /* and for each tenth of a degree, times C */
+    int32_t freshly_found_q16;          /* SOC is fresh while the guessed load is above this */
+    int32_t fresh_noise_q24;            /* the share of the noise then, since no error repeats */
+    int32_t curve_shift_q24;            /* how far along SOC the model's curve may be off */
+    int32_t unsure_health_v_q24;        /* noise for each deviation of health */
+    int32_t outlier_q12;                /* an innovation of more deviations is an outlier */
+    int32_t outliers_to_reset_soc;      /* after so many in a row, the next resets SOC */
+    int32_t blind_records_to_fault;     /* records without a voltage that make a fault */
+    int32_t odd_temperature_dc;         /* this far beyond training is unfamiliar */
+    int32_t odd_rate_q24;               /* and so is this, in C */
+    int32_t credible_bias_q24;          /* a larger bias state is unfamiliar */
+    int32_t credible_shape_q24;         /* and so is a larger shape */
+    int32_t usual_misfit_q12;           /* a misfit up to this widens no interval */
+    int32_t margin_per_monitor_q24;     /* of the rating, for each 1 beyond what is usual */
+    int32_t widest_useful_cpct;         /* a wider margin is `unsure` */
+    int32_t empty_v_q24;                /* where a discharge ends; 0 takes it from the model */
+    int32_t full_v_q24;                 /* where a charge ends; 0 likewise */
+    int32_t taper_rate_q24;             /* the rate at which a voltage hold ends; 0 likewise */
+    int32_t first_means_q24[8];         /* by soh_gauge_state_t */
+    int32_t first_variances_q30[8];     /* by soh_gauge_state_t */
+    int32_t wear_variances_q30[8];      /* by soh_gauge_state_t */
+} soh_tuning_t;
+
+/* What training learned. Unless named otherwise, all is Q24. */
+typedef struct {
+    int32_t rated_mah;           /* of the training cells */
+    int32_t curve[81];           /* the voltage at rest */
+    int32_t curve_by_age[81];    /* volts for each unit of age: health less usual_health */
+    int32_t by_load[11][11];     /* volts for each unit of a load term */
+    int32_t by_rate_and_age[11]; /* volts for each C times age */
+    int32_t is_flat;             /* 1 if the curve hardly rises before full, as LFP's */
+    int32_t usual_health;        /* the training cells' mean */
+    int32_t shape_stretch;       /* how far the first shape scales the overpotential */
+    int32_t input_centres[12];   /* an input is (value - centre) * gain, in int8 steps */
+    int32_t input_gains_q16[12];
+    int32_t output_zero_point;  /* of the int8 network */
+    int32_t output_steps[5];    /* volts for a step of each output */
+    int32_t ages[2];            /* the lowest and the highest that training saw */
+    int32_t credible_ages[2];   /* an estimate outside these is unfamiliar */
+    int32_t rates[2];           /* the lowest and the highest that training saw */
+    int32_t temperatures_dc[2]; /* likewise */
+    int32_t reads_temperature;  /* 0 or 1 */
+    int32_t gentlest_rate;      /* a load below this is unfamiliar */
+    int32_t sharpest_change;    /* and so is one further from its fast lag */
+    int32_t first_means[8];     /* the filter's prior */
+    int32_t first_variances_q30[8];
+    int32_t wear_variances_q30[8];    /* added for each day of wear */
+    int32_t noise_v;                  /* of a whole record's voltage */
+    int32_t noise_by_rate_v;          /* more for each C */
+    int32_t resistance_v;             /* at 1C, when every state is 0 */
+    int32_t resistance_by_state_v[8]; /* more for each unit of a state */
+    int32_t margin_gain;  /* times the deviation of health: the filter's part of the margin */
+    int32_t margin_floor; /* the least margin, as a share of the rating */
+    int32_t misfit_limit; /* a larger misfit is unfamiliar */
+} soh_gauge_settings_t;
+
+/* For soh_reorder. */
+#define SOH_RECORD_LAYOUT "18I"
+#define SOH_RECENT_LOAD_LAYOUT "6I"
+#define SOH_MEASUREMENT_LAYOUT "21I"
+#define SOH_KALMAN_LAYOUT "44I"
+#define SOH_CELL_STATE_LAYOUT "49I7H6B"
+#define SOH_FINDINGS_LAYOUT "56I7H6B"
+#define SOH_SAVED_LAYOUT "57I7H6B"
+
+#define SOH_CELL_STATE_INITIAL {.kept_status = 16u, .status = 16u}
+#define SOH_FINDINGS_INITIAL {.cell_state = {.kept_status = 16u, .status = 16u}}
+#define SOH_SAVED_INITIAL {.cell_state = {.kept_status = 16u, .status = 16u}}
+
+#define SOH_TAG_STATES 0x774du
+#define SOH_TAG_MEANS 0x53b8u
+#define SOH_TAG_COVARIANCES 0x7354u
+#define SOH_TAG_STATUS 0x1aa2u
+#define SOH_TUNING_WORDS 36u
+#define SOH_SAVED_FIELDS 18u
+#define SOH_SAVED_BYTES 356u
+#define SOH_UNTAGGED_FIELDS 18u
+#define SOH_UNTAGGED_STATES 8u
+#define SOH_UNTAGGED_BYTES 248u
+
+typedef struct {
+    uint32_t tag;
+    uint32_t offset; /* in soh_tuning_t */
+    int32_t lowest;
+    int32_t highest;
+} soh_tuning_word_t;
+
+typedef struct {
+    uint16_t tag;
+    uint16_t offset; /* in soh_saved_t */
+    uint16_t bytes;
+    uint8_t width; /* of one value, in bytes */
+    bool is_signed;
+    int32_t lowest; /* any value will do if these two are equal */
+    int32_t highest;
+} soh_saved_field_t;
+
+typedef struct {
+    uint16_t tag;
+    uint16_t bytes;
+} soh_field_header_t;
+
+extern const soh_tuning_t soh_default_tuning;
+extern const soh_tuning_word_t soh_tuning_words[SOH_TUNING_WORDS];
+extern const soh_saved_field_t soh_saved_fields[SOH_SAVED_FIELDS];
+extern const uint16_t soh_state_tags[SOH_STATES];
+extern const soh_field_header_t soh_untagged_fields[SOH_UNTAGGED_FIELDS];
+extern const uint8_t soh_untagged_state_tags[2u * SOH_UNTAGGED_STATES];
+extern const soh_gauge_settings_t soh_self_test_settings;
+
+#endif

@@ -1,0 +1,76 @@
+#include "gauge/known_answer.h"
+
+#include "base/byte_order.h"
+#include "base/crc32.h"
+#include "gauge/fixed_math.h"
+#include "gauge/packed_state.h"
+
+#define RECORDS 5u
+
+/* A start from nothing, a discharge, a sleep, and a charge that reaches full too soon. */
+static void make_up(soh_measurement_t *measurement, uint32_t number) {
+    static const int32_t VOLTAGES_Q24[RECORDS] = {SOH_Q24(3.71), SOH_Q24(3.68), SOH_Q24(3.66),
+                                                  SOH_Q24(3.76), SOH_Q24(4.3)};
+    const int32_t rate_q16 = (number < 3u) ? (int32_t)-39000 : 27000;
+    soh_record_t *record = &measurement->record;
+    *measurement = (soh_measurement_t){.voltage_q24 = VOLTAGES_Q24[number], .temperature_dc = 120};
+    record->measured_ms = 150000u;
+    record->start_ms = number * record->measured_ms;
+    record->end_ms = record->start_ms + record->measured_ms;
+    record->middle_q16 = -rate_q16 / 48;
+    for (uint32_t load = 0u; load < (uint32_t)SOH_LOAD_SIZE; load++) {
+        record->loads_q16[load] = rate_q16 / (1 + (int32_t)load);
+    }
+    record->loads_q16[SOH_LOAD_SIZE] = (rate_q16 < 0) ? -rate_q16 : rate_q16;
+    if (rate_q16 < 0) {
+        record->discharged_q16 = -rate_q16 / 24;
+        record->discharge_rate_q16 = rate_q16;
+    } else {
+        record->charged_q16 = rate_q16 / 24;
+        record->charge_rate_q16 = rate_q16;
+    }
+    if (number == 0u) {
+        record->break_kind = (uint32_t)SOH_BREAK_LOST;
+    }
+    if (number == 3u) {
+        record->break_kind = (uint32_t)SOH_BREAK_SLEEP;
+        record->unseen_s = 900000u;
+    }
+}
+
+/* The arithmetic on each side of the network. Its inputs stand in for its outputs. */
+static uint32_t add_network_ends(uint32_t crc, soh_filter_work_t *work) {
+    int8_t steps[SOH_GAUGE_INPUTS];
+    soh_point_t *point = &work->points[0];
+    soh_network_inputs(&work->conditions, point->grid_index, steps);
+    soh_point_add_outputs(&work->conditions, steps, point);
+    soh_reorder(point, sizeof *point, "I");
+    return soh_crc32(soh_crc32(crc, steps, sizeof steps), point, sizeof *point);
+}
+
+uint32_t soh_gauge_known_answer(soh_filter_work_t *work) {
+    soh_gauge_t gauge;
+    soh_cell_state_t cell_state;
+    uint32_t crc = 0u;
+    soh_gauge_from_settings(&gauge, &soh_self_test_settings);
+    soh_cell_state_start(&cell_state, &gauge);
+    soh_cell_state_set_soh(&cell_state, &gauge, 8500u, 900u);
+    for (uint32_t number = 0u; number < RECORDS; number++) {
+        soh_measurement_t measurement;
+        soh_innovation_t innovation;
+        soh_estimate_t estimate;
+        soh_packed_state_t packed;
+        make_up(&measurement, number);
+        (void)soh_cell_state_update(&cell_state, &gauge, &measurement, NULL, work, &innovation,
+                                    NULL);
+        soh_cell_state_count(&cell_state, gauge.settings, &measurement, measurement.voltage_q24);
+        soh_cell_state_report(&cell_state, &gauge, &measurement.record, true, &estimate);
+        crc = add_network_ends(crc, work);
+        soh_cell_state_pack(&packed, &cell_state);
+        soh_cell_state_unpack(&cell_state, &packed);
+        soh_reorder(&cell_state, sizeof cell_state, SOH_CELL_STATE_LAYOUT);
+        crc = soh_crc32(crc, &cell_state, sizeof cell_state);
+        soh_reorder(&cell_state, sizeof cell_state, SOH_CELL_STATE_LAYOUT);
+    }
+    return crc;
+}

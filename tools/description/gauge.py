@@ -1,0 +1,302 @@
+"""The gauge's states, records, tuning and outputs. rows.py explains the kinds of row.
+
+A rate is current over rated capacity, in C. A charge is a share of the rated capacity.
+"""
+
+from tools.description.rows import Choice, Column, Constant, Field, State, Struct, tuning
+
+# fmt: off
+
+# ---- The Kalman filter's states. Each is scaled so that its variance is about 1 while unknown.
+
+STATES = (
+    State("soc", 1 / 4, "state of charge, as a share of today's capacity", (-0.4, 4.4)),
+    State("health", 1 / 8, "capacity, as a share of the rated capacity", (3.2, 10)),
+    State("trend", 1 / 512, "change of health for each day of wear", (-16, 0)),
+    State("offset", 1 / 1024, "of the current sensor, in C"),
+    State("resistance", 1 / 16, "beyond what is usual, in volts at 1C"),
+    State("shape", 1, "a way in which cells of equal health differ, in deviations"),
+    State("second_shape", 1, "another such way"),
+    State("bias", 1 / 256, "of the voltage sensor, in volts"),
+)
+TRAINED_STATES = 8  # so many of the first have their priors in SETTINGS; the rest, in their rows
+
+# ---- Constants, which no image can change. C puts SOH_ before each name.
+
+FINE_KNOTS, COARSE_KNOTS, LOAD_TERMS, INPUTS, OUTPUTS, LAGS = 81, 11, 11, 12, 5, 3
+
+CONSTANTS = (
+    Constant("FINE_KNOTS", FINE_KNOTS, "tables run over SOC, from -1/8 to 9/8"),
+    Constant("COARSE_KNOTS", COARSE_KNOTS),
+    Constant("LOAD_TERMS", LOAD_TERMS, "five loads, the same times the cold, and the hysteresis"),
+    Constant("GAUGE_INPUTS", INPUTS, "of the network"),
+    Constant("GAUGE_OUTPUTS", OUTPUTS),
+    Constant("INPUT_STEPS", 127, "to each side of an input's centre"),
+    Constant("GRID_PER_FULL", 192, "the model is read on a grid of SOC: a step of its int8 input"),
+    Constant("NETWORK_POINTS", 5, "grid points at which the network runs for each record"),
+    Constant("LOST_SOC_Q24", 4 * 0.55, "the SOC state while it is unknown"),
+    Constant("LOST_VARIANCE_Q30", (4 * 0.3) ** 2),
+    Constant("NARROWEST_VARIANCE_Q30", 2**-24, "rounding must not take a variance below 0"),
+    Constant("WIDEST_VARIANCE_Q30", 1.5),
+    Constant("TAIL_WEIGHT", 7, "the degrees of freedom of the Student's t that weighs grid points"),
+    Constant("LONGEST_SLEEP_S", 100_000_000, "a longer one wears a cell no more"),
+
+    Constant("GAUGE_GAP_MS", 600_000, "samples further apart have a gap between them"),
+    Constant("GAUGE_LAGS", LAGS),
+)
+
+# ---- Records
+
+LOADS = Choice("load", "The means that describe a record's current.", {
+    "rate": "",
+    "bent": "rate / (1 + |rate|), since a cell resists large currents less",
+    "fast": "the rate, lagging by 40 s",
+    "slow": "by 300 s",
+    "slowest": "by 2,000 s",
+    "hysteresis": "1 after charging, -1 after discharging",
+    "size": "|rate|",
+    "guessed": "1 when the lags had to be guessed, and fading from then",
+})
+
+BREAKS = Choice("break", "What came between a record and the one before, by rising doubt.", {
+    "none": "",
+    "sleep": "a gap with no current on either side",
+    "reset": "a restart under load, which loses the time between two samples",
+    "doubtful": "current on one side: charge may have moved unseen",
+    "lost": "current on both sides, or a dead sensor: it has",
+})
+
+RECORD = Struct("record", "A short stretch of use, described by its means.", (
+    Field("start_ms", "u32", "the time of its first sample"),  # first, for the host
+    Field("end_ms", "u32", "and of its last"),
+    Field("measured_ms", "u32", "the time that the means cover; 0 if the current sensor is dead"),
+    Field("unseen_s", "u32", "the gaps since the record before"),
+    Field("break_kind", "u32", "a soh_break_t"),
+    Field("charged_q16", "i32", "in rated capacities"),
+    Field("discharged_q16", "i32", "in rated capacities"),
+    Field("middle_q16", "i32", "the mean charge, counted from that at the end"),
+    Field("charge_rate_q16", "i32", "the rate at which the mean unit of charge went in"),
+    Field("discharge_rate_q16", "i32", "and came out, which is negative"),
+    Field("loads_q16", "i32", "by soh_load_t", (len(LOADS.members),)),
+))
+
+RECENT_LOAD = Struct("recent_load", "What a recorder takes through a restart.", (
+    Field("lags_q24", "i32", "the three lagging rates, in C", (LAGS,), within=(-50, 50)),
+    Field("hysteresis_q24", "i32", "as in soh_load_t", within=(-1, 1)),
+    Field("open_charges_q16", "i32", "in and out, which no record has handed over yet", (2,)),
+))
+
+MEASUREMENT = Struct("measurement", "A record, and what one cell adds: SOH_STAGE_PHASE's data.", (
+    Field("record", RECORD),
+    Field("voltage_q24", "i32", "the mean, in volts; 0 if too many readings were lost"),
+    Field("temperature_dc", "i32", "in tenths of a degree"),
+    Field("balanced_q16", "i32", "the charge that its balancer drew"),
+))
+
+# ---- What is kept of each cell. Every byte here is RAM for every cell of a pack.
+
+MONITORS = Choice("monitor", "Running means over the latest records.", {
+    "misfit": "the innovation's size, in deviations",
+    "odd_temperature": "the share of use at temperatures that training did not see",
+    "odd_rate": "and under such loads",
+})
+
+ALERTS = Choice("alert", "", {  # a bit each, so add at the end
+    "leak": "the cell loses charge that its neighbours keep",
+    "sudden_loss": "its capacity fell faster than wear explains",
+    "high_resistance": "its resistance is far above what is usual",
+    "current_sensor": "the current is stuck, clipped or offset",
+    "voltage_sensor": "the voltage is stuck or glitching",
+})
+
+WARMING_UP = 16  # as in soh_status_t
+
+KALMAN = Struct("kalman", "The filter's estimate of the states.", (
+    Field("means_q24", "i32", "by soh_gauge_state_t", (len(STATES),)),
+    Field("covariances_q30", "i32", "the lower triangle, row by row",
+          (len(STATES) * (len(STATES) + 1) // 2,)),
+))
+
+CELL_STATE = Struct("cell_state", "All that the gauge has learned of one cell.", (
+    Field("kalman", KALMAN),  # first, for packed_state.c
+    Field("charges_q16", "u32", "in and out over its life, in rated capacities", (2,)),
+    Field("energies_q14", "u32", "the same, times volts", (2,)),
+    Field("kept_ms", "u32", "the time of the estimate that soh_cell_last_estimate gives"),
+    Field("kept_cpct", "u16", "its SOH"),
+    Field("kept_margin_cpct", "u16", "half the width of its interval"),
+    Field("kept_status", "u8", "its status", initial=WARMING_UP),
+    Field("status", "u8", "of the newest estimate", initial=WARMING_UP),
+    Field("age_minutes", "u16", "since an estimate last gave numbers"),
+    Field("alerts", "u8", "soh_alert_t bits"),
+    Field("evidence_q8", "u16", "whole records with a voltage, up to the span of the monitors"),
+    Field("monitors_q12", "u16", "by soh_monitor_t", (len(MONITORS.members),)),
+    Field("outliers", "u8", "innovations in a row that were too large"),
+    Field("blind_records", "u8", "records in a row without a voltage"),
+))
+
+FINDINGS = Struct("findings", "How a record was read: SOH_STAGE_INDICATORS's data.", (
+    Field("first_index", "i32", "the first grid point at which the model was read"),
+    Field("stride", "i32", "between those points; 0 if the record had no voltage"),
+    Field("soc_reset", "i32", "1 if the record showed that SOC was lost"),
+    Field("full_early", "i32", "1 if full came as an outlier"),
+    Field("resistance_uohm", "u32", "as in soh_details_t"),
+    Field("soc_cpct", "u32", "as in soh_details_t"),
+    Field("latest_voltage_q24", "i32", "the record's last reading, in volts"),
+    Field("cell_state", CELL_STATE),
+))
+
+SAVED = Struct("saved", "What soh_cell_save keeps, field by field.", (
+    Field("rated_mah", "u32", "the cell's rating", within=(20, 2_000_000)),
+    Field("resistance_q24", "i32", "in volts at 1C, for another model to take over", within=(0, 4)),
+    Field("recent", RECENT_LOAD),
+    Field("cell_state", CELL_STATE),
+))
+
+# ---- Outputs. A released struct never changes, so a new output goes in a new struct.
+
+DETAILS = Struct("details", "", (
+    Field("charged_mah", "u64", "over its life, given a saved state at each restart",
+          column=Column("charged_ah", 1000)),
+    Field("discharged_mah", "u64", column=Column("discharged_ah", 1000)),
+    Field("charged_mwh", "u64", column=Column("charged_wh", 1000)),
+    Field("discharged_mwh", "u64", column=Column("discharged_wh", 1000)),
+    Field("resistance_uohm", "u32", "as the training logs' labels define it",
+          column=Column("resistance_mohm", 1000, "has_resistance")),
+    Field("soc_cpct", "u16", "state of charge, as a share of today's capacity",
+          column=Column("soc_pct", 100, "has_soc")),
+    Field("has_soc", "bool", "false at the start, and while it is being found again"),
+    Field("has_resistance", "bool", "false while the gauge is warming up"),
+), public=True)
+
+HEALTH = Struct("health", "", (
+    Field("age_s", "u32", "since an estimate last gave numbers; it stops at 45 days"),
+    Field("soh_cpct", "u16", "0 until there has been an estimate, like the next two"),
+    Field("soh_low_cpct", "u16"),
+    Field("soh_high_cpct", "u16"),
+    Field("alerts", "u16", "soh_alert_t bits", column=Column("alerts")),
+    Field("status", "u8", "a soh_status_t"),
+), public=True)
+
+CHOICES = (LOADS, BREAKS, MONITORS)
+STRUCTS = (RECORD, RECENT_LOAD, MEASUREMENT, KALMAN, CELL_STATE, FINDINGS, SAVED)
+OBSERVED = (MEASUREMENT, FINDINGS)  # these get a NumPy type
+PUBLIC = (DETAILS, HEALTH)  # each fills in its typedef in soh.h
+
+# Columns keep these places. Any other follows, in the order of its row.
+RELEASED_COLUMNS = (
+    "resistance_mohm", "soc_pct", "charged_ah", "discharged_ah", "charged_wh", "discharged_wh",
+)
+
+# ---- Tuning, which the image holds. Variances and deviations are in the states' units.
+
+TUNING = (
+    tuning("counting_variance_q30", (4 * 0.0014) ** 2, 0, 1, "of SOC, for each capacity counted"),
+    tuning("reset_variance_q30", (4 * 0.004) ** 2, 0, 1, "of SOC, for a restart under load"),
+    tuning("doubt_variance_q30", (4 * 0.015) ** 2, 0, 1, "of SOC, for a doubtful break"),
+    tuning("unseen_health_variance_q30", (8 * 0.005) ** 2, 0, 1, "for use that nobody saw"),
+    tuning("unseen_trend_variance_q30", (512 * 0.00012) ** 2, 0, 1, "for the same"),
+    tuning("busy_days_q24", 5, 0, 100, "so much of a sleep wears a cell as use does"),
+    tuning("idle_wear_q24", 0.1, 0, 1, "days of wear for each further day"),
+    tuning("rated_per_wear", 10, 1, 1000, "rated capacities that make a day of wear"),
+    tuning("least_deviation_q24", 1 / 2.25, 0, 1, "of an innovation, as a share of its size"),
+    tuning("doubted_deviation_q24", 1 / 3.5, 0, 1, "of SOC, as a share of its miss at full"),
+    tuning("most_doubt_q24", 64, 1, 64, "that doubt multiplies a deviation by no more"),
+    tuning("widest_doubted_health_q24", 8 * 0.09, 0, 1, "and takes that of health no further"),
+    tuning("full_noise_q24", 4 * 0.01, 0.001, 1, "of full, as a reading of SOC"),
+    tuning("past_the_knee_q24", 4 * 0.99, 0, 4.4, "SOC once a flat curve has turned up"),
+
+    tuning("search_above_q24", 4 * 0.03, 0.01, 2, "a deviation of SOC that calls for a search"),
+    tuning("narrowest_spread_q24", 4 * 0.006, 0.02, 1, "of SOC, when grid points are weighed"),
+    tuning("tables_noise_v_q24", 0.01, 0, 1, "what the tables miss without the network"),
+    tuning("odd_rate_v_q24", 0.03, 0, 1, "noise for each C beyond what training saw"),
+    tuning("odd_temperature_v_q24", 0.0003, 0, 0.01, "and for each tenth of a degree, times C"),
+    tuning("freshly_found_q16", 1 / 256, 0, 1, "SOC is fresh while the guessed load is above this"),
+    tuning("fresh_noise_q24", 1 / 3, 0, 1, "the share of the noise then, since no error repeats"),
+    tuning("curve_shift_q24", 4 * 0.004, 0, 1, "how far along SOC the model's curve may be off"),
+    tuning("unsure_health_v_q24", 0.25 / 8, 0, 1, "noise for each deviation of health"),
+
+    tuning("outlier_q12", 3.5, 1, 100, "an innovation of more deviations is an outlier"),
+    tuning("outliers_to_reset_soc", 4, 1, 200, "after so many in a row, the next resets SOC"),
+    tuning("blind_records_to_fault", 8, 1, 255, "records without a voltage that make a fault"),
+    tuning("odd_temperature_dc", 100, 0, 1000, "this far beyond training is unfamiliar"),
+    tuning("odd_rate_q24", 0.5, 0, 50, "and so is this, in C"),
+    tuning("credible_bias_q24", 4, 0, 127, "a larger bias state is unfamiliar"),
+    tuning("credible_shape_q24", 5, 0, 127, "and so is a larger shape"),
+    tuning("usual_misfit_q12", 1434 / 4096, 0, 4, "a misfit up to this widens no interval"),
+    tuning("margin_per_monitor_q24", 0.08, 0, 1, "of the rating, for each 1 beyond what is usual"),
+    tuning("widest_useful_cpct", 1000, 0, 10_000, "a wider margin is `unsure`"),
+
+    tuning("empty_v_q24", 0, 0, 6, "where a discharge ends; 0 takes it from the model"),
+    tuning("full_v_q24", 0, 0, 6, "where a charge ends; 0 likewise"),
+    tuning("taper_rate_q24", 0, 0, 10, "the rate at which a voltage hold ends; 0 likewise"),
+)
+
+# ---- The start of the image's GAUG section. It never changes: a new value is a row of TUNING.
+
+_BY_STATE = (TRAINED_STATES,)
+
+
+def _learned(name: str, meaning: str, *shape: int, initial: float = 0) -> Field:
+    return Field(name, "i32", meaning, shape, initial=initial, bits=24)
+
+
+SETTINGS = Struct("gauge_settings", "What training learned. Unless named otherwise, all is Q24.", (
+    Field("rated_mah", "i32", "of the training cells"),
+    _learned("curve", "the voltage at rest", FINE_KNOTS),
+    _learned("curve_by_age", "volts for each unit of age: health less usual_health", FINE_KNOTS),
+    _learned("by_load", "volts for each unit of a load term", LOAD_TERMS, COARSE_KNOTS),
+    _learned("by_rate_and_age", "volts for each C times age", COARSE_KNOTS),
+    Field("is_flat", "i32", "1 if the curve hardly rises before full, as LFP's", within=(0, 1)),
+    _learned("usual_health", "the training cells' mean"),
+    _learned("shape_stretch", "how far the first shape scales the overpotential"),
+    _learned("input_centres", "an input is (value - centre) * gain, in int8 steps", INPUTS),
+    Field("input_gains_q16", "i32", "", (INPUTS,)),
+    Field("output_zero_point", "i32", "of the int8 network"),
+    _learned("output_steps", "volts for a step of each output", OUTPUTS),
+    _learned("ages", "the lowest and the highest that training saw", 2),
+    _learned("credible_ages", "an estimate outside these is unfamiliar", 2),
+    _learned("rates", "the lowest and the highest that training saw", 2),
+    Field("temperatures_dc", "i32", "likewise", (2,), initial=250),
+    Field("reads_temperature", "i32", "0 or 1", within=(0, 1), initial=1),
+    _learned("gentlest_rate", "a load below this is unfamiliar"),
+    _learned("sharpest_change", "and so is one further from its fast lag", initial=100),
+    _learned("first_means", "the filter's prior", *_BY_STATE),
+    Field("first_variances_q30", "i32", "", _BY_STATE),
+    Field("wear_variances_q30", "i32", "added for each day of wear", _BY_STATE),
+    _learned("noise_v", "of a whole record's voltage"),
+    _learned("noise_by_rate_v", "more for each C"),
+    _learned("resistance_v", "at 1C, when every state is 0"),
+    _learned("resistance_by_state_v", "more for each unit of a state", *_BY_STATE),
+    _learned("margin_gain", "times the deviation of health: the filter's part of the margin"),
+    _learned("margin_floor", "the least margin, as a share of the rating"),
+    _learned("misfit_limit", "a larger misfit is unfamiliar"),
+))
+FROM_THE_NETWORK = ("output_zero_point", "output_steps")  # so no manifest holds them
+
+# The self-test's cell. It need only take the arithmetic through every path.
+SELF_TEST_SETTINGS: dict[str, float | list[float]] = {
+    "rated_mah": 1000,
+    "curve": [3.3 + 0.008 * knot + 0.00004 * knot**2 for knot in range(FINE_KNOTS)],
+    "curve_by_age": [0.01 - 0.0002 * knot for knot in range(FINE_KNOTS)],
+    "by_load": [0.012 - 0.0001 * entry for entry in range(LOAD_TERMS * COARSE_KNOTS)],
+    "by_rate_and_age": -0.01, "is_flat": 1, "usual_health": 7, "shape_stretch": 0.3,
+    "input_centres": 0.1, "input_gains_q16": 90, "output_zero_point": 3, "output_steps": 1e-4,
+    "ages": [-1, 1], "credible_ages": [-3, 2], "rates": [-0.5, 0.5], "temperatures_dc": [0, 400],
+    "first_means": [0, 6.5, -0.4, 0, 0, 0, 0, 0], "first_variances_q30": 0.6,
+    "wear_variances_q30": 0.001, "noise_v": 0.01, "noise_by_rate_v": 0.005, "resistance_v": 0.1,
+    "resistance_by_state_v": 0.003, "margin_gain": 2, "margin_floor": 0.01, "misfit_limit": 1,
+}
+
+# Release 0.2.0 saved these fields, of so many bytes, in this order and without tags.
+UNTAGGED_STATES = (
+    "soc", "health", "trend", "offset", "resistance", "shape", "second_shape", "bias",
+)
+UNTAGGED_FIELDS = {
+    "rated_mah": 4, "resistance_q24": 4,
+    "recent.lags_q24": 12, "recent.hysteresis_q24": 4, "recent.open_charges_q16": 8,
+    "cell_state.kalman.means_q24": 32, "cell_state.kalman.covariances_q30": 144,
+    "cell_state.charges_q16": 8, "cell_state.energies_q14": 8, "cell_state.kept_ms": 4,
+    "cell_state.kept_cpct": 2, "cell_state.kept_margin_cpct": 2, "cell_state.kept_status": 1,
+    "padding": 1, "cell_state.evidence_q8": 2, "cell_state.monitors_q12": 6,
+    "cell_state.outliers": 1, "cell_state.blind_records": 1,
+}
