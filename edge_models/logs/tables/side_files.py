@@ -94,7 +94,7 @@ def _checkups(records: list[Record], rated_ah: float | None) -> Checkups:
     return Checkups(time_s[order], capacity_ah[order], _resistance_ohm(records, rated_ah)[order])
 
 
-def _labels(records: list[Record], rated_ah: float | None) -> Labels:
+def labels_in(records: list[Record], rated_ah: float | None) -> Labels:
     by_cycle = {}
     for record in records:
         cycle, capacity = number_in(record["cyclecount"]), record["capacityah"]
@@ -173,7 +173,7 @@ class SideFiles:
                 if path.name.lower() == "cycles.csv":
                     records = _about(cell, self._read(path, "cell"))
                 if records:
-                    return _labels(records, rated_ah)
+                    return labels_in(records, rated_ah)
             except (LogError, OSError) as error:
                 raise LogError(f"Cannot read {path}: {error}") from error
         return None
