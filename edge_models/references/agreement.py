@@ -53,16 +53,6 @@ def in_steps(in_float: ArrayLike, tensor: TensorSpec) -> Floats:
     return np.clip(np.divide(in_float, tensor.scale) + tensor.zero_point, -128, 127)
 
 
-def compare_network(
-    name: str, stage: bytes, in_float: ArrayLike, output: TensorSpec, allowed_steps: float
-) -> Comparison:
-    """In the network's own int8 steps, so that a fault shows however little the network adds."""
-    integers = np.frombuffer(stage, np.int8) if stage else np.nan
-    return compare_worst(
-        f"{name} output", "steps", integers, in_steps(in_float, output), allowed_steps
-    )
-
-
 def disagreements(estimate: Estimate, check: FloatCheck | None) -> list[str]:
     """All but that with the bundle's tolerance. An estimate that nothing checks is one."""
     if not estimate.given:

@@ -15,7 +15,7 @@ from edge_models.references.networks import network_file
 from edge_models.simulation.simulator import simulate_cell
 from hil_tests.material import image_of_network
 from tests import bundles
-from tests.compatibility import answers
+from tests.compatibility import answers, firmware
 from tests.compatibility.snapshot import SECTIONS
 from tests.tflite_models import random_inputs
 
@@ -103,6 +103,8 @@ def main():
         if name in ("lstm", bundles.GAUGE):
             stored |= write_recording(name, bundle, log)
         write_json(f"{name}.answers.json", stored)
+    if bundles.GAUGE in loaded:
+        firmware.write(FOLDER)
     for section, facts in SECTIONS.items():
         write_json(f"{section}.snapshot.json", dict(sorted(dict(facts()).items())))
     kilobytes = sum(path.stat().st_size for path in FOLDER.iterdir()) // 1000

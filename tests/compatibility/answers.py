@@ -18,6 +18,17 @@ _PREDICTED = (
 )
 
 
+def is_released_gauge(path):
+    return path.stem == "gauge" and (path.parent / "RELEASED").exists()
+
+
+def stored_beside(path):
+    file = path.with_suffix(".answers.json")
+    assert file.exists(), "A new bundle needs its answers. Run: python -m tests.compatibility"
+    stored = json.loads(file.read_text())
+    return stored, edgesoh.read_log(path.parent / stored["cell"])
+
+
 def predictions(bundle, log):
     rows = (
         {name: getattr(row, name) for name in _PREDICTED} for row in edgesoh.predict(bundle, log)

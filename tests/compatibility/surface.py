@@ -40,7 +40,7 @@ _PUBLIC_FIELDS = {
     "soh_network_t": ("input_bytes", "output_bytes"),
     "soh_model_t": ("identity", "scratch_bytes", "cell_bytes", "state_bytes", "head"),
 }
-_MAY_RISE = ("SOH_IMAGE_VERSION",)
+_MAY_RISE = ("SOH_IMAGE_VERSION", "SOH_VERSION_MAJOR", "SOH_VERSION_MINOR", "SOH_VERSION_PATCH")
 
 
 def _default(value):

@@ -1,4 +1,8 @@
-"""Files that earlier releases wrote still open, and give the answers that they gave then."""
+"""Files that earlier releases wrote still open, and give the answers that they gave then.
+
+The gauge's filter may improve under a released image, so test_released_gauges.py holds those
+answers to a tolerance. All others are held bit for bit.
+"""
 
 import json
 from dataclasses import replace
@@ -10,6 +14,7 @@ from firmware_bridge.verification.report import Mismatch
 from firmware_bridge.wire.protocol import REPLY_FLAG, Command
 from tests import bundles
 from tests.compatibility import answers
+from tests.compatibility.answers import is_released_gauge, stored_beside
 from tests.compatibility.outputs import run
 
 RELEASES = bundles.FIXTURES.parent
@@ -18,17 +23,11 @@ FLOAT_NOISE_PP = 0.011  # one step of rounding; LiteRT's sums depend on the proc
 
 def each(suffix):
     paths = sorted(RELEASES.glob(f"*/*{suffix}"))
+    paths = [path for path in paths if not is_released_gauge(path)]
     assert paths
     return pytest.mark.parametrize(
         "path", paths, ids=lambda path: f"{path.parent.name}/{path.name}"
     )
-
-
-def stored_beside(path):
-    file = path.with_suffix(".answers.json")
-    assert file.exists(), "A new bundle needs its answers. Run: python -m tests.compatibility"
-    stored = json.loads(file.read_text())
-    return stored, edgesoh.read_log(path.parent / stored["cell"])
 
 
 @each(".soh")

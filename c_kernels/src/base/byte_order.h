@@ -5,14 +5,6 @@
 
 #include "soh.h"
 
-static inline uint16_t soh_le16(uint16_t value) {
-#if SOH_BIG_ENDIAN
-    return (uint16_t)(((uint32_t)value << 8) | ((uint32_t)value >> 8));
-#else
-    return value;
-#endif
-}
-
 static inline uint32_t soh_le32(uint32_t value) {
 #if SOH_BIG_ENDIAN
     return (value << 24) | ((value & 0xFF00u) << 8) | ((value >> 8) & 0xFF00u) | (value >> 24);

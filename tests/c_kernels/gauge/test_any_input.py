@@ -1,20 +1,20 @@
 """Any setting, saved state or sample is safe. `make sanitize` shows an overflow here as a fault."""
 
-import struct
-import zlib
-
 import numpy as np
 import pytest
 
 from c_kernels import Cell, KernelError, Model, Status
 from c_kernels.binding.layout import pack_image, unpack_image
 from c_kernels.binding.pack import PackSamples, Series
+from edge_models.methods.gauge import settings
 from edge_models.methods.gauge.records import Records
+from edge_models.references.networks import compiled_networks
 from tests import bundles, gauges
 from tests.gauges import IdealCell, run, samples_of, wild_samples
+from tests.saved_states import fields_of, with_fields
+from tools.description import stored
 
 EXTREMES = (-(2**31), -(2**31) + 1, -(2**24), -1, 0, 1, 2**24, 2**30, 2**31 - 1)
-STATE_HEADER_BYTES = 16
 
 
 def with_extremes(data, rng, share):
@@ -69,10 +69,11 @@ def test_a_spike_whose_charge_rounds_away():
 
 def test_any_settings():
     sections, opened = unpack_image(bundles.bundle("gauge").image), 0
+    learned = sections["GAUG"][: len(settings.sections(gauges.settings(), {})["GAUG"]) - 4]
     tame, state = IdealCell().samples(hours=4, period_s=120), gauges.settled().save()
     for seed in range(400):
         rng = np.random.default_rng(seed)
-        changed = with_extremes(sections["GAUG"], rng, rng.choice([0.01, 0.1, 0.4]))
+        changed = with_extremes(learned, rng, rng.choice([0.01, 0.1, 0.4])) + bytes(4)
         try:
             cell = Cell(Model(pack_image(sections | {"GAUG": changed})), gauges.RATED_MAH)
         except KernelError as error:
@@ -83,6 +84,19 @@ def test_any_settings():
             cell.restore(state)
         assert_survives(cell, np.r_[tame, wild_samples(rng, gauges.RATED_MAH, rows=60)])
     assert 200 < opened < 400
+
+
+def test_any_tuning_within_its_ranges():
+    sound = bundles.bundle("gauge")
+    head = {"HEAD": unpack_image(sound.image)["HEAD"]}
+    networks, words = compiled_networks(sound.files), stored.tuning_words()
+    tame = IdealCell().samples(hours=4, period_s=120)
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        tuning = {word.key: int(rng.choice([*word.limits, word.default])) for word in words}
+        retuned = sound.estimator.model_copy(update={"tuning": tuning})
+        cell = Cell(Model(pack_image(retuned.sections(networks) | head)), gauges.RATED_MAH)
+        assert_survives(cell, np.r_[tame, wild_samples(rng, gauges.RATED_MAH, rows=60)])
 
 
 def test_settings_of_another_size_and_a_network_of_another_shape_are_refused():
@@ -102,12 +116,15 @@ def test_any_intact_state():
     tame = IdealCell().samples(hours=2, period_s=120)
     for seed in range(1000):
         rng = np.random.default_rng(seed)
-        payload = with_extremes(state[STATE_HEADER_BYTES:-4], rng, rng.choice([0.02, 0.1, 0.3]))
-        body = state[:STATE_HEADER_BYTES] + payload
+        share = rng.choice([0.02, 0.1, 0.3])
+        fields = {
+            tag: with_extremes(data + bytes(-len(data) % 4), rng, share)[: len(data)]
+            for tag, data in fields_of(state).items()
+        }
         model = bundles.bundle("gauge").model if seed % 2 else gauges.model()
         cell = Cell(model, rng.choice([0, 0, 20, 2_000_000]))
         try:
-            cell.restore(body + struct.pack("<I", zlib.crc32(body)))
+            cell.restore(with_fields(state, fields))
         except KernelError:
             assert cell.last_estimate() is None
             continue
