@@ -17,9 +17,10 @@ static int32_t cold_q24(int32_t temperature_dc) {
     return soh_times(soh_decay_q24(above_coldest_q24), SOH_Q24(12.182494)) - SOH_ONE_Q24;
 }
 
-void soh_conditions_set(soh_conditions_t *conditions, const soh_gauge_settings_t *settings,
+void soh_conditions_set(soh_conditions_t *conditions, const soh_gauge_t *gauge,
                         const soh_record_t *record, int32_t temperature_dc, int32_t health_q24) {
-    *conditions = (soh_conditions_t){.settings = settings};
+    const soh_gauge_settings_t *settings = gauge->settings;
+    *conditions = (soh_conditions_t){.settings = settings, .shapes = gauge->shapes};
     int32_t *loads_q24 = &conditions->inputs[FIRST_LOAD_INPUT];
     for (uint32_t i = 0u; i < (uint32_t)SOH_LOAD_COUNT; i++) {
         loads_q24[i] = soh_saturate((int64_t)record->loads_q16[i] * 256);
@@ -69,6 +70,11 @@ void soh_point_from_tables(const soh_conditions_t *conditions, int32_t grid_inde
                                                    soh_times(by_age, conditions->age)),
                            .by_health_q24 = by_age,
                            .by_shape_q24 = {soh_times(overpotential, settings->shape_stretch), 0}};
+    for (uint32_t shape = 0u; (conditions->shapes != NULL) && (shape < 2u); shape++) {
+        const int32_t *table = conditions->shapes->curve_by_shape[shape];
+        point->by_shape_q24[shape] =
+            soh_plus(point->by_shape_q24[shape], table_at(table, GRID_PER_FINE_KNOT, grid_index));
+    }
 }
 
 /* The second and third inputs rise steeply towards full and empty, as the voltage does there. */
@@ -102,7 +108,7 @@ void soh_point_add_outputs(const soh_conditions_t *conditions, const int8_t *ste
     point->voltage_q24 = soh_plus(point->voltage_q24, added);
     point->by_health_q24 = soh_plus(point->by_health_q24, slope);
     point->by_shape_q24[0] = soh_plus(point->by_shape_q24[0], volts[3]);
-    point->by_shape_q24[1] = volts[4];
+    point->by_shape_q24[1] = soh_plus(point->by_shape_q24[1], volts[4]);
 }
 
 void soh_points_add_network(const soh_conditions_t *conditions, const soh_network_t *network,

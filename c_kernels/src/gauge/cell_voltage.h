@@ -12,6 +12,7 @@
 /* What holds at every grid point. All are Q24. */
 typedef struct {
     const soh_gauge_settings_t *settings;
+    const soh_shape_tables_t *shapes;
     int32_t inputs[SOH_GAUGE_INPUTS]; /* but for the first three, which depend on SOC */
     int32_t overpotential[SOH_COARSE_KNOTS];
     int32_t rate;
@@ -25,7 +26,7 @@ typedef struct {
     int32_t by_shape_q24[2];
 } soh_point_t;
 
-void soh_conditions_set(soh_conditions_t *conditions, const soh_gauge_settings_t *settings,
+void soh_conditions_set(soh_conditions_t *conditions, const soh_gauge_t *gauge,
                         const soh_record_t *record, int32_t temperature_dc, int32_t health_q24);
 
 void soh_point_from_tables(const soh_conditions_t *conditions, int32_t grid_index,

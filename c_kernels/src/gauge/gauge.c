@@ -27,7 +27,7 @@ static soh_result_t gauge_open(soh_model_t *model, uint32_t settings_bytes,
     model->parts = sections->parts;
     const soh_gauge_settings_t *settings = soh_gauge_settings(model);
     const soh_network_t *head = &model->head;
-    if (!soh_gauge_settings_are_sound(model, settings_bytes) ||
+    if (!soh_gauge_open_settings(model, settings_bytes) ||
         ((head->program != NULL) && ((head->input_bytes != (uint32_t)SOH_GAUGE_INPUTS) ||
                                      (head->output_bytes != (uint32_t)SOH_GAUGE_OUTPUTS)))) {
         return SOH_ERROR_MALFORMED;

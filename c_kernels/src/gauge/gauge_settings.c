@@ -32,20 +32,27 @@ static bool read_tuning(soh_tuning_t *tuning, const soh_model_t *model) {
     return sound;
 }
 
-static bool is_whole(const soh_model_t *model, uint32_t section_bytes) {
+/* Returns false if the section's length is not that of its parts. */
+static bool find_parts(soh_model_t *model, uint32_t section_bytes) {
     const uint32_t *words = (const uint32_t *)model->settings;
     if (!has_tuning(model)) {
         return section_bytes == (4u * SETTINGS_WORDS);
     }
     const uint32_t fixed_bytes = 4u * (SETTINGS_WORDS + 1u);
-    return (section_bytes >= fixed_bytes) &&
-           ((uint64_t)(section_bytes - fixed_bytes) == (8u * (uint64_t)words[SETTINGS_WORDS]));
+    if ((section_bytes < fixed_bytes) ||
+        (words[SETTINGS_WORDS] > ((section_bytes - fixed_bytes) / 8u))) {
+        return false;
+    }
+    const uint32_t tuned_bytes = fixed_bytes + (8u * words[SETTINGS_WORDS]);
+    const bool has_shapes = (section_bytes - tuned_bytes) == (uint32_t)sizeof(soh_shape_tables_t);
+    model->tables = has_shapes ? &words[tuned_bytes / 4u] : NULL;
+    return has_shapes || (section_bytes == tuned_bytes);
 }
 
-bool soh_gauge_settings_are_sound(const soh_model_t *model, uint32_t section_bytes) {
+bool soh_gauge_open_settings(soh_model_t *model, uint32_t section_bytes) {
     const soh_gauge_settings_t *settings = soh_gauge_settings(model);
     soh_tuning_t tuning;
-    if (!is_whole(model, section_bytes)) {
+    if (!find_parts(model, section_bytes)) {
         return false;
     }
     return read_tuning(&tuning, model) &&
@@ -58,6 +65,7 @@ void soh_gauge_from_settings(soh_gauge_t *gauge, const soh_gauge_settings_t *set
     soh_tuning_t *tuning = &gauge->tuning;
     gauge->settings = settings;
     gauge->network = NULL;
+    gauge->shapes = NULL;
     *tuning = soh_default_tuning;
     for (uint32_t state = 0u; state < SOH_TRAINED_STATES; state++) {
         tuning->first_means_q24[state] = settings->first_means[state];
@@ -69,5 +77,6 @@ void soh_gauge_from_settings(soh_gauge_t *gauge, const soh_gauge_settings_t *set
 void soh_gauge_from_model(soh_gauge_t *gauge, const soh_model_t *model) {
     soh_gauge_from_settings(gauge, soh_gauge_settings(model));
     gauge->network = (model->head.program != NULL) ? &model->head : NULL;
+    gauge->shapes = (const soh_shape_tables_t *)model->tables;
     (void)read_tuning(&gauge->tuning, model);
 }

@@ -266,7 +266,7 @@ void soh_filter_predict_voltage(const soh_kalman_t *kalman, const soh_gauge_t *g
                               .noise_q48 = noise_of(gauge, measurement)};
     const int32_t seen_dc = soh_limit(measurement->temperature_dc, settings->temperatures_dc[0],
                                       settings->temperatures_dc[1]);
-    soh_conditions_set(&work->conditions, settings, &measurement->record, seen_dc, health);
+    soh_conditions_set(&work->conditions, gauge, &measurement->record, seen_dc, health);
 
     int32_t charge = from.charge_q24;
     int32_t spread = from.spread_q24;

@@ -8,7 +8,7 @@ from c_kernels.description import COARSE_KNOTS, FINE_KNOTS, INPUT_STEPS
 from c_kernels.description import GRID_PER_FULL as GRID_PER_FULL
 from edge_models.logs.log import Floats
 from edge_models.methods.gauge.records import Load
-from edge_models.methods.gauge.settings import Settings
+from edge_models.methods.gauge.settings import SHAPES, Settings
 
 SOC_RANGE = (-1 / 8, 9 / 8)
 FINE_SOC, COARSE_SOC = np.linspace(*SOC_RANGE, FINE_KNOTS), np.linspace(*SOC_RANGE, COARSE_KNOTS)
@@ -38,14 +38,19 @@ class Tabled(NamedTuple):
     usual: Floats  # at the usual health
     by_age: Floats
     overpotential: Floats  # the part of `usual` that the load adds
+    by_shape: Floats  # a row for each shape
 
 
 def from_tables(settings: Settings, soc: Floats, loads: Floats, temperature_dc: Floats) -> Tabled:
     by_load = [np.interp(soc, COARSE_SOC, table) for table in settings.by_load]
     overpotential = np.einsum("dn,nd->n", by_load, load_terms(loads, temperature_dc))
     by_rate = np.interp(soc, COARSE_SOC, settings.by_rate_and_age) * loads[:, Load.RATE]
+    shapes = settings.curve_by_shape or np.zeros((SHAPES, FINE_KNOTS))
+    by_shape = np.array([np.interp(soc, FINE_SOC, table) for table in shapes])
+    by_shape[0] += overpotential * settings.shape_stretch
     return Tabled(
         usual=np.interp(soc, FINE_SOC, settings.curve) + overpotential,
         by_age=np.interp(soc, FINE_SOC, settings.curve_by_age) + by_rate,
         overpotential=overpotential,
+        by_shape=by_shape,
     )

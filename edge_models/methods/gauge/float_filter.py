@@ -177,8 +177,8 @@ def prepare(
     slopes = np.zeros((len(soc), STATES))
     slopes[:, _HEALTH] = tabled.by_age + by_age
     slopes[:, State.RESISTANCE] = loads[:, Load.RATE] * RESISTANCE_UNIT_V
-    slopes[:, State.SHAPE] = tabled.overpotential * settings.shape_stretch + first_shape
-    slopes[:, State.SECOND_SHAPE] = second_shape
+    slopes[:, State.SHAPE] = tabled.by_shape[0] + first_shape
+    slopes[:, State.SECOND_SHAPE] = tabled.by_shape[1] + second_shape
     slopes[:, State.BIAS] = BIAS_UNIT_V
     return Steps(
         counted=records.charges[:, 0] - records.charges[:, 1],

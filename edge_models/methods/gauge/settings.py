@@ -27,6 +27,9 @@ def _exactly(count: int) -> Any:
     return Field(min_length=count, max_length=count)
 
 
+_Fine = Annotated[tuple[float, ...], _exactly(description.FINE_KNOTS)]
+
+
 class Settings(Frozen):
     """With its defaults, it has learned nothing and only cuts a log into records."""
 
@@ -65,6 +68,7 @@ class Settings(Frozen):
     output_volts: Annotated[tuple[float, ...], _exactly(description.GAUGE_OUTPUTS)] = (
         0,
     ) * description.GAUGE_OUTPUTS  # for 1 at each of the network's outputs
+    curve_by_shape: tuple[_Fine, _Fine] | None = None  # soh_shape_tables_t
     interval_assumed: bool = True  # there were too few cells, or too little ageing, to measure it
     # As the image holds it, so that a value which a later release drops still describes the image.
     tuning: dict[str, _Word] = Field(default_factory=dict)
@@ -112,11 +116,13 @@ def sections(settings: Settings, networks: Mapping[str, CompiledNetwork]) -> dic
         values["output_steps"] = np.multiply(settings.output_volts, head.output.scale)
     fixed = [np.ravel(values[name]) * 2.0**bits for name, bits in description.SETTINGS.values()]
     tagged = [(zlib.crc32(key.encode()), value % 2**32) for key, value in settings.tuning.items()]
-    words = np.rint(np.concatenate(fixed))
+    shapes = np.ravel(settings.curve_by_shape or ()) * 2.0**24
+    words = np.rint(np.concatenate([*fixed, shapes]))
     if not ((words >= -(2**31)) & (words < 2**31)).all():
         raise ModelError(
             "A number that the gauge learned does not fit the library's integers. Check the logs' "
             "units and rated capacity with `edgesoh inspect`."
         )
     tuning = np.array([len(tagged), *np.ravel(tagged)], "<u4")
-    return {"GAUG": words.astype("<i4").tobytes() + tuning.tobytes()}
+    before, after = np.split(words.astype("<i4"), [len(words) - len(shapes)])
+    return {"GAUG": before.tobytes() + tuning.tobytes() + after.tobytes()}
