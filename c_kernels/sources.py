@@ -26,12 +26,14 @@ def c_files() -> list[Path]:
     return sorted(SOURCE_DIR.rglob("*.c"))
 
 
-def configuration(parts: int) -> str:
+def configuration(parts: int, longest_row: int | None = None) -> str:
     """soh_config.h with only these parts, as soh_model_open sets their bits."""
-    bits = itertools.count()
+    bits, text = itertools.count(), (INCLUDE_DIR / CONFIGURATION).read_text()
+    if longest_row is not None:
+        text = re.sub(r"(?<=#define SOH_LONGEST_ROW )\d+", str(longest_row), text)
     return re.sub(
         r"^(#define SOH_WITH_\w+) 1$",
         lambda line: f"{line[1]} {parts >> next(bits) & 1}",
-        (INCLUDE_DIR / CONFIGURATION).read_text(),
+        text,
         flags=re.MULTILINE,
     )

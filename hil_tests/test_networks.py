@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from c_kernels.sources import INCLUDE_DIR, SOURCE_DIR
+from c_kernels.sources import CONFIGURATION, INCLUDE_DIR, SOURCE_DIR, configuration
 from edge_models.compiler import compile_network
 from edge_models.compiler.image import bare_image
 from edge_models.compiler.tflm import run_tflm, tflm_available
@@ -29,7 +29,7 @@ needs_tflm = pytest.mark.skipif(not tflm_available(), reason="needs the tflite-m
 def every_depth():
     """Each way into and out of the dot product's unrolled loops, with and without biases."""
     graph = Graph((1, 520))
-    depths = [*range(1, 20), *range(28, 38), 39, 40, 65, 66, 72, 132, 64, 255, 256, 257, 258, 514]
+    depths = [*range(1, 20), *range(28, 38), 39, 40, 64, 65, 66, 72, 80, 132, *range(255, 260), 514]
     parts = []
     for depth in depths:
         x = graph.slice(graph.input, 0, slice(depth % 3, depth % 3 + depth))
@@ -158,7 +158,7 @@ void __cyg_profile_func_enter(void) { __cyg_profile_func_exit(); }
 def test_other_compilers_and_flags(name, compiler, tmp_path):
     """The agent is built as usual, around a runtime that the other compiler turned to assembly.
 
-    Flashing runs the self-test.
+    Flashing runs the self-test. The dot product is unrolled as for a small model.
     """
     command = compiler.split()
     if not shutil.which(command[0]):
@@ -168,7 +168,8 @@ def test_other_compilers_and_flags(name, compiler, tmp_path):
     for folder in (INCLUDE_DIR, SOURCE_DIR):
         shutil.copytree(folder, tmp_path / folder.name)
     command[1:1] = find_board(name).settings.flags
-    command += ["-mthumb", "-ffreestanding", "-Iinclude", "-Isrc"]
+    command += ["-mthumb", "-ffreestanding", "-I.", "-Iinclude", "-Isrc"]
+    (tmp_path / CONFIGURATION).write_text(configuration(parts=-1, longest_row=13))
     for source in tmp_path.glob("src/runtime/*.c"):
         arguments = ["-S", source, "-o", source.with_suffix(".S")]
         subprocess.run([*command, *arguments], cwd=tmp_path, env=tool_environment(), check=True)
@@ -176,5 +177,11 @@ def test_other_compilers_and_flags(name, compiler, tmp_path):
     (tmp_path / "src" / "hooks.c").write_text(HOOKS)
     firmware = build_firmware(name, emulated=True, library_dir=tmp_path)
     with Emulator(firmware) as emulator, connect(emulator.port) as board:
-        for case in ("operators 6", "rounding ties", "saturating LSTM", "transformer"):
+        for case in (
+            "operators 6",
+            "every depth",
+            "rounding ties",
+            "saturating LSTM",
+            "transformer",
+        ):
             assert_matches_tflm(board, MODELS[case])

@@ -3,6 +3,9 @@
 #ifndef SOH_CONFIG_H
 #define SOH_CONFIG_H
 
+/* The dot product is unrolled for rows of up to so many weights. Longer ones only take longer. */
+#define SOH_LONGEST_ROW 256
+
 /* A network's kernels. */
 #define SOH_WITH_COPY 1
 #define SOH_WITH_LOOKUP 1

@@ -2,8 +2,9 @@
 
 import struct
 
+from c_kernels import Model
 from edge_models.compiler.planner import Plan
-from edge_models.compiler.steps import Field
+from edge_models.compiler.steps import Field, Kernel
 from edge_models.compiler.views import Buffer, View
 
 _VERSION = 1
@@ -47,3 +48,17 @@ def write_program(plan: Plan) -> bytes:
         values = [n for field in (step.output, step.input, *step.fields) for n in numbers(field)]
         parts.append(layout.pack(step.kernel.number, layout.size, *step.extent, *values))
     return b"".join([*parts, constants])
+
+
+def longest_row(model: Model) -> int:
+    """The most weights that any one sum of the model's networks has."""
+    longest, start = 0, struct.Struct(_ENTRY_START)
+    for network in (model.handle.encoder, model.handle.head):
+        program, at = network.program, _HEADER.size
+        for _ in range(network.operator_count):
+            kernel, entry_bytes, _, columns = start.unpack(bytes(program[at : at + start.size]))[:4]
+            if kernel in (Kernel.DENSE.number, Kernel.LSTM.number):
+                inputs = int.from_bytes(program[at + start.size : at + start.size + 4], "little")
+                longest = max(longest, inputs, columns if kernel == Kernel.LSTM.number else 0)
+            at += entry_bytes
+    return longest

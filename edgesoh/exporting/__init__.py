@@ -16,6 +16,7 @@ from c_kernels.sources import (
     configuration,
 )
 from edge_models.bundle import Bundle
+from edge_models.compiler.program import longest_row
 from edgesoh.exporting.folder import write_folder
 from edgesoh.exporting.single_file import join_files
 
@@ -83,7 +84,8 @@ def export(
     sources = [*INCLUDE_DIR.glob("*.h"), *SOURCE_DIR.rglob("*.[ch]")]
     contents = {file.relative_to(LIBRARY_DIR).as_posix(): file.read_bytes() for file in sources}
     if not all_parts:
-        contents[f"include/{CONFIGURATION}"] = configuration(bundle.model.parts).encode()
+        chosen = configuration(bundle.model.parts, longest_row(bundle.model))
+        contents[f"include/{CONFIGURATION}"] = chosen.encode()
     fields = _fields(bundle)
     for name in _TEMPLATES:
         template = (files(__name__) / "templates" / f"{name}.in").read_text("utf-8")

@@ -11,6 +11,7 @@ from elftools.elf.elffile import ELFFile
 from c_kernels import Model
 from c_kernels.sources import INCLUDE_DIR, configuration
 from edge_models.base.errors import BoardError
+from edge_models.compiler.program import longest_row
 from firmware_bridge.boards.toolchain import Firmware, link_library
 
 _LIBRARY = ("library/",)
@@ -93,7 +94,8 @@ def _calls_used(model: Model, cells: int) -> list[str]:
 
 def link_export(firmware: Firmware, model: Model, cells: int = 1) -> Path:
     """An ELF file of what firmware links of an export of this model. Not for a native board."""
-    return link_library(firmware, configuration(model.parts), _calls_used(model, cells))
+    chosen = configuration(model.parts, longest_row(model))
+    return link_library(firmware, chosen, _calls_used(model, cells))
 
 
 def linked_code_bytes(linked: Path) -> int:

@@ -26,7 +26,7 @@ ADVISORY = re.compile(
 DEVIATIONS = {
     "9.3": ["network.c", "lstm.c", "front_end.c", "cell/pack.c"],
     "10.1": ["src/*"],
-    "10.8": ["src/gauge/*", "sigmoid.c"],
+    "10.8": ["src/gauge/*", "dot_dsp.c", "sigmoid.c"],
     "11.1": ["dot_dsp.c", "dot_thumb1.c"],
     "11.3": ["src/*"],
     "18.7": ["history.h", "slice_record.h", "whole_phase.c"],
@@ -41,7 +41,7 @@ BUILDS = {
     "big-endian": ("-DSOH_BIG_ENDIAN=1", "SOH_BIG_ENDIAN|soh_history_reorder"),
     "DSP": (DSP, "#(el)?if SOH_ARM_DSP"),
     "Thumb-1": (ARM, "#(el)?if SOH_ARM_THUMB1"),
-    "Helium": (f"{DSP} -D__ARM_FEATURE_MVE", "#(el)?if SOH_ARM_HELIUM"),
+    "Helium": (f"{DSP} -D__ARM_FEATURE_MVE", "#(el)?if SOH_ARM_HELIUM|soh_grow_gate"),
 }
 
 

@@ -17,22 +17,33 @@ from tests import bundles
 
 _CALLS = ("soh_cell_push", "soh_pack_push", "soh_cell_estimate", "soh_model_invoke")
 _PATIENCE_S = 120.0
+_FIRST_WIDE_THUMB = 0xE800
+
+
+def _instructions(words: list[str]) -> int:
+    """Thumb's halfwords are counted afresh, because QEMU's listing splits Helium's instructions."""
+    count, rest = 0, iter(words)
+    for word in rest:
+        count += 1
+        if len(word) == 4 and int(word, 16) >= _FIRST_WIDE_THUMB:
+            next(rest, None)
+    return count
 
 
 def _blocks(log: Iterable[str]) -> Iterator[tuple[str, int]]:
     """Each block's function and length. QEMU lists a block's instructions before its first run."""
     lengths: dict[str, int] = {}
-    listed = 0
+    listed: list[str] = []
     for line in log:
         if line.startswith("Trace"):
             _, _, block, _, function = line.split(" ")
             if listed:
-                lengths[block], listed = listed, 0
+                lengths[block], listed = _instructions(listed), []
             yield function.strip(), lengths[block]
         elif line.startswith("IN:"):
-            listed = 0
+            listed = []
         elif line.startswith("0x"):
-            listed += 1
+            listed += line.split("  ")[1].split()
 
 
 def _show_instructions(log: Iterable[str], top: int) -> None:
@@ -84,7 +95,7 @@ def _exercise(port: str, work: Workload) -> None:
 def run(model: str, board: str = "m4", cells: int = 1, top: int = 25) -> None:
     """MODEL is a bundle, an int8 .tflite file, or the recipe of one of the tests' bundles.
 
-    An inlined function counts for its caller. Means include the estimates that give no number.
+    For Arm boards. An inlined function counts for its caller. Means include every estimate.
     """
     source = model if Path(model).suffix else bundles.bundle(model)
     work, firmware = prepare(source, (), None, cells), build_firmware(board, emulated=True)

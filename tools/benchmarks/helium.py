@@ -5,9 +5,11 @@ from firmware_bridge.boards.board import connect
 from firmware_bridge.profiling import profile
 from tests.tflite_models import lstm_model
 
+_USUAL_GAIN = 0.25  # larger weights need scales that grow, which are slower on both cores
+
 
 def run() -> None:
-    tflite, counts = lstm_model(40, 3, (48,)), []
+    tflite, counts = lstm_model(40, 3, (48,), gain=_USUAL_GAIN), []
     for name in ("m4", "m55"):
         with connect(board=name) as board:
             counts.append(profile(board, tflite).total.mean)

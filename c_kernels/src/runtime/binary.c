@@ -149,13 +149,14 @@ static void run_multiply(const soh_entry_t *entry, const soh_memory_t *memory) {
             const int32_t y = *row.other - other_zero, start = -input_zero * y;
             SOH_UNROLLED
             do {
-                *row.output++ = soh_shrink_to_int8(start + *row.input++ * y, shrinker, output_zero);
+                *row.output++ =
+                    soh_shrink_product_to_int8(start + *row.input++ * y, shrinker, output_zero);
             } while (row.output != row.output_end);
         } else {
             SOH_UNROLLED
             do {
                 const int32_t x = *row.input++ - input_zero, y = *row.other++ - other_zero;
-                *row.output++ = soh_shrink_to_int8(x * y, shrinker, output_zero);
+                *row.output++ = soh_shrink_product_to_int8(x * y, shrinker, output_zero);
             } while (row.output != row.output_end);
         }
     }

@@ -2,6 +2,7 @@
  */
 #include "runtime/dot.h"
 #include "runtime/program.h"
+#include "runtime/rescale.h"
 
 /* Outputs are summed and then rescaled so many at a time. */
 #define BLOCK_COLUMNS 32U
@@ -67,99 +68,67 @@ SOH_COLD static uint64_t check_dense(const soh_entry_t *entry, const soh_bounds_
     return valid ? entry->rows * (weight_bytes + entry->columns * SOH_WORK_PER_VALUE) : 0U;
 }
 
+/* sum + the row's product with the values. */
+SOH_INLINE int32_t add_plain_row(int32_t sum, const soh_vector_t *vector, const int8_t *weight) {
+    const soh_int16_t *value = vector->values;
+    const soh_int16_t *end = &value[vector->depth];
+#if SOH_ARM_DSP && defined(__ARM_FEATURE_UNALIGNED)
+    __asm__("b      2f\n"
+            "1:\n"
+            "ldr    r12, [%[weight]], #4\n"
+            "ldmia  %[value]!, {r4, r5}\n"
+            "sxtb16 lr, r12\n"
+            "sxtb16 r12, r12, ror #8\n"
+            "smlabb %[sum], lr, r4, %[sum]\n"
+            "smlabt %[sum], r12, r4, %[sum]\n"
+            "smlatb %[sum], lr, r5, %[sum]\n"
+            "smlatt %[sum], r12, r5, %[sum]\n"
+            "2:\n"
+            "cmp    %[value], %[fours_end]\n"
+            "bne    1b"
+            : [sum] "+&r"(sum), [weight] "+&r"(weight), [value] "+&r"(value)
+            : [fours_end] "r"(&value[vector->depth & ~3U])
+            : "r4", "r5", "r12", "lr", "cc", "memory");
+#endif
+    while (value != end) {
+        sum = soh_add(sum, *weight++ * *value++);
+    }
+    return sum;
+}
+
 SOH_NOINLINE void dot_plain_rows(const soh_vector_t *vector, const uint8_t *weights,
                                  soh_int32_t *sums, uint32_t rows) {
-    const bool biased = vector->biased;
     const soh_int32_t *biases = (const soh_int32_t *)(const void *)weights;
-    const int8_t *weight = (const int8_t *)weights + (biased ? 4U * rows : 0U);
-    const soh_int16_t *end = vector->values + vector->depth;
-    for (uint32_t row = 0; row < rows; row++) {
-        int32_t sum = biased ? soh_le32_signed(biases[row]) : 0;
-        for (const soh_int16_t *value = vector->values; value != end; value++) {
-            sum = soh_add(sum, *weight++ * *value);
-        }
-        sums[row] = sum;
-    }
-}
-
-#if SOH_ARM_DSP
-// clang-format off
-#define SHRINK_TO_INT8(sum, fraction, shift)                                                       \
-    "smmlar " sum ", " sum ", " fraction ", " sum "\n"                                             \
-    "asr    " shift ", lr, " shift "\n"                                                            \
-    "add    " sum ", " sum ", " sum ", asr #31\n"                                                  \
-    "smmlsr " sum ", " sum ", " shift ", r12\n"                                                    \
-    "ssat   " sum ", #8, " sum "\n"                                                                \
-    "strb   " sum ", [r2], #1\n"
-
-/* soh_shrink_to_int8 of one or more fours. Compilers load each word by itself. */
-SOH_NAKED
-static void shrink_fours(SOH_UNUSED const soh_int32_t *sums, SOH_UNUSED const soh_scale_t *scales,
-                         SOH_UNUSED int8_t *output, SOH_UNUSED const int8_t *end,
-                         SOH_UNUSED int32_t zero_point) {
-    __asm__(
-        "ldr    r12, [sp]\n"
-        "push   {r4-r11, lr}\n"
-        "mov    lr, #0x80000000\n"
-        "1:\n"
-        "ldmia  r0!, {r4-r7}\n"
-        "ldmia  r1!, {r8-r11}\n"
-        SHRINK_TO_INT8("r4", "r8", "r9") SHRINK_TO_INT8("r5", "r10", "r11")
-        "ldmia  r1!, {r8-r11}\n"
-        SHRINK_TO_INT8("r6", "r8", "r9") SHRINK_TO_INT8("r7", "r10", "r11")
-        "cmp    r2, r3\n"
-        "bne    1b\n"
-        "pop    {r4-r11, pc}\n");
-}
-// clang-format on
-#endif
-
-/* With one scale for all, the offset takes the weights' zero point out of the sums. */
-SOH_NOINLINE void rescale(const dense_t *dense, const soh_scale_t *scales, int32_t total,
-                          const soh_int32_t *sums, int8_t *output, const int8_t *end) {
-    const int32_t zero = dense->output_zero;
-    const bool per_channel = (dense->flags & PER_CHANNEL) != 0U;
-    const int32_t offset = per_channel ? 0 : soh_multiply(total, -dense->weight_zero);
-    if ((dense->flags & SHRINKS) == 0U) {
-        do {
-            const int32_t scaled = soh_rescale(soh_add(*sums++, offset), soh_stored_scale(scales));
-            *output++ = (int8_t)SOH_SATURATE(soh_add(scaled, zero), 8);
-            scales += per_channel;
-        } while (output != end);
-    } else if (per_channel) {
-        do {
-            *output++ = soh_shrink_to_int8(*sums++, soh_shrinker(soh_stored_scale(scales++)), zero);
-        } while (output != end);
-    } else {
-        const soh_shrinker_t shrinker = soh_shrinker(soh_stored_scale(scales));
-        SOH_UNROLLED
-        do {
-            *output++ = soh_shrink_to_int8(soh_add(*sums++, offset), shrinker, zero);
-        } while (output != end);
-    }
+    const int8_t *first = (const int8_t *)weights + (vector->biased ? 4U * rows : 0U);
+    uint32_t row = 0;
+    do {
+        const int32_t bias = vector->biased ? soh_le32_signed(biases[row]) : 0;
+        sums[row] = add_plain_row(bias, vector, &first[row * vector->depth]);
+        row++;
+    } while (row < rows);
 }
 
 static void run_dense(const soh_entry_t *entry, const soh_memory_t *memory) {
     const dense_t *dense = (const dense_t *)entry;
-    const soh_scale_t *all_scales =
-        (const soh_scale_t *)soh_constant(memory->program, dense->scales);
-    const uint8_t *all_weights = (const uint8_t *)soh_readable(memory, dense->weights);
-    const uint32_t block_scales = (dense->flags & PER_CHANNEL) != 0U ? (uint32_t)BLOCK_COLUMNS : 0U;
-    const uint32_t last_group_end = SOH_GROUP_ROWS * dense->groups;
-    const bool padded = last_group_end >= entry->columns;
+    const bool per_channel = (dense->flags & PER_CHANNEL) != 0U;
+    const int32_t offset_per_total = per_channel ? 0 : -dense->weight_zero;
+    const bool padded = SOH_GROUP_ROWS * dense->groups >= entry->columns;
     soh_int32_t *sums =
         (soh_int32_t *)soh_writable(memory, dense->workspace + soh_vector_bytes(dense->depth));
+    soh_rescaler_t rescaler = {NULL, dense->output_zero, 0, per_channel,
+                               (dense->flags & SHRINKS) != 0U};
     soh_vector_t vector;
     soh_vector_start(&vector, (soh_int16_t *)soh_writable(memory, dense->workspace), dense->depth,
                      dense->flags & BIASED);
     for (uint32_t row = 0; row < entry->rows; row++) {
         soh_widen(&vector, soh_input_row(memory, &entry->input, row), entry->input.column_step,
                   dense->input_zero);
-        const uint8_t *weights = all_weights;
-        const soh_scale_t *scales = all_scales;
+        rescaler.scales = (const soh_scale_t *)soh_constant(memory->program, dense->scales);
+        rescaler.offset = soh_multiply(vector.total, offset_per_total);
+        const uint8_t *weights = (const uint8_t *)soh_readable(memory, dense->weights);
         int8_t *output = soh_output_row(memory, entry, row);
         uint32_t left = entry->columns;
-        for (;;) {
+        do {
             const uint32_t count = smaller(left, BLOCK_COLUMNS);
             const uint32_t plain = padded ? 0U : count % SOH_GROUP_ROWS;
             if (count > plain) {
@@ -168,21 +137,10 @@ static void run_dense(const soh_entry_t *entry, const soh_memory_t *memory) {
             if (plain > 0U) {
                 dot_plain_rows(&vector, weights, sums + count - plain, plain);
             }
-#if SOH_ARM_DSP
-            if (dense->flags >= (PER_CHANNEL | SHRINKS) && count % 4U == 0U) {
-                shrink_fours(sums, scales, output, output + count, dense->output_zero);
-            } else
-#endif
-            {
-                rescale(dense, scales, vector.total, sums, output, output + count);
-            }
+            soh_rescale_sums(&rescaler, sums, output, count);
+            output = &output[count];
             left -= count;
-            if (left == 0U) {
-                break;
-            }
-            output += BLOCK_COLUMNS;
-            scales += block_scales;
-        }
+        } while (left > 0U);
     }
 }
 

@@ -59,8 +59,8 @@ void soh_widen(soh_vector_t *vector, const int8_t *input, int32_t step, int32_t 
 }
 
 /* Adds up each group's runs of columns. The last run brings in the total and the biases. */
-const uint8_t *soh_dot_long(const soh_vector_t *vector, const uint8_t *weights, soh_int32_t *sums,
-                            uint32_t groups) {
+SOH_COLD const uint8_t *soh_dot_long(const soh_vector_t *vector, const uint8_t *weights,
+                                     soh_int32_t *sums, uint32_t groups) {
     for (; groups > 0U; groups--, sums += SOH_GROUP_ROWS) {
         soh_vector_t run;
         for (uint32_t done = 0; done < vector->depth; done += run.depth) {

@@ -21,6 +21,7 @@
 /* In the assembly, whose first label is 1. Code that has grown past the offset fails to build. */
 #define SOH_TEXT(number) #number
 #define SOH_STAGE_AT(offset) ".org 1b + " SOH_TEXT(offset) "\n"
+#define SOH_REPEAT(times) ".rept " SOH_TEXT(times) "\n"
 
 /* Activations less their zero point, widened once for all the rows that read them. */
 typedef struct {

@@ -12,45 +12,60 @@
  *   and from vector->route:  + 36  r0 after the sixes    + 40  where to go after the sixes
  *                            + 44  after a last column
  * The route's last word is where a group starts. */
+#include "base/parts.h"
 #include "runtime/dot.h"
 
 #if SOH_ARM_DSP_ALONE
 
-/* Where each stage starts, in bytes from the start of soh_dot_run. */
-#define SIXES 36
-#define TWO_PAIRS_OF_ODD 930
-#define ONE_PAIR_OF_ODD 962
-#define LOADED_COLUMN 994
-#define PLAIN_TWO_PAIRS 1022 /* each of these four runs on to the group's end without a jump */
-#define PLAIN_ONE_PAIR 1096
-#define BIASED_TWO_PAIRS 1142
-#define BIASED_ONE_PAIR 1228
+/* Unrolling further than the model's longest row would save nothing. */
+#if SOH_LONGEST_ROW >= 66
+#define SIXES_IN_A_PASS 11
+#elif SOH_LONGEST_ROW >= 6
+#define SIXES_IN_A_PASS (SOH_LONGEST_ROW / 6)
+#else
+#define SIXES_IN_A_PASS 1
+#endif
 
+#define SIX_BYTES 80
 #define ONE_PAIR_BYTES 28U
 #define PAIR_OF_ODD_BYTES 32U
-#define SIXES_IN_A_PASS 11U
-#define SIX_BYTES 80U
+
+/* Where each stage starts, in bytes from the start of soh_dot_run. The last four run on to the
+ * group's end without a jump. */
+#define SIXES 36
+#define LAST_SIX (SIXES + SIX_BYTES * (SIXES_IN_A_PASS - 1))
+#define TWO_PAIRS_OF_ODD (LAST_SIX + 94)
+#define ONE_PAIR_OF_ODD (TWO_PAIRS_OF_ODD + 32)
+#define LOADED_COLUMN (TWO_PAIRS_OF_ODD + 64)
+#define PLAIN_TWO_PAIRS (TWO_PAIRS_OF_ODD + 92)
+#define PLAIN_ONE_PAIR (TWO_PAIRS_OF_ODD + 166)
+#define BIASED_TWO_PAIRS (TWO_PAIRS_OF_ODD + 212)
+#define BIASED_ONE_PAIR (TWO_PAIRS_OF_ODD + 298)
 
 /* Each stage that this depth lacks is replaced by the one after it. */
 void soh_vector_start(soh_vector_t *vector, soh_int16_t *values, uint32_t depth, bool biased) {
     const uintptr_t code = (uintptr_t)soh_dot_run;
     const uint32_t sixes = depth / 6U, pairs = depth % 6U / 2U;
-    const bool odd = depth % 2U != 0U;
-    const uintptr_t two_pairs =
-        code + (biased ? (uintptr_t)BIASED_TWO_PAIRS : (uintptr_t)PLAIN_TWO_PAIRS);
-    const uintptr_t one_pair =
-        code + (biased ? (uintptr_t)BIASED_ONE_PAIR : (uintptr_t)PLAIN_ONE_PAIR);
-    const uintptr_t finish = one_pair + ONE_PAIR_BYTES;
-    uintptr_t after_sixes = pairs == 2U ? two_pairs : finish - pairs * ONE_PAIR_BYTES;
-    if (odd) {
+    uintptr_t finish = code + (uintptr_t)PLAIN_ONE_PAIR + ONE_PAIR_BYTES;
+    uintptr_t after_sixes = code + (uintptr_t)PLAIN_TWO_PAIRS;
+    if (biased) {
+        finish += (uintptr_t)BIASED_ONE_PAIR - (uintptr_t)PLAIN_ONE_PAIR;
+        after_sixes += (uintptr_t)BIASED_TWO_PAIRS - (uintptr_t)PLAIN_TWO_PAIRS;
+    }
+    if (pairs < 2U) {
+        after_sixes = finish - pairs * ONE_PAIR_BYTES;
+    }
+    if (depth % 2U != 0U) {
         after_sixes = code + (uintptr_t)LOADED_COLUMN - pairs * PAIR_OF_ODD_BYTES;
     }
-    const uint32_t skipped = SIXES_IN_A_PASS - 1U - (sixes - 1U) % SIXES_IN_A_PASS;
+    /* The first pass is the short one. */
+    const uint32_t later_sixes = (sixes - 1U) % (uint32_t)SIXES_IN_A_PASS;
+    const uintptr_t last_six = code + (uintptr_t)LAST_SIX;
     vector->values = values;
     vector->route[0] = (uintptr_t)values + 4U + 12U * sixes;
     vector->route[1] = after_sixes;
     vector->route[2] = finish;
-    vector->route[3] = sixes > 0U ? code + (uintptr_t)SIXES + SIX_BYTES * skipped : after_sixes;
+    vector->route[3] = sixes > 0U ? last_six - (uint32_t)SIX_BYTES * later_sixes : after_sixes;
     vector->depth = depth;
     vector->biased = biased;
 }
@@ -124,7 +139,7 @@ const uint8_t *soh_dot_run(SOH_UNUSED const soh_vector_t *vector, SOH_UNUSED con
 
         SOH_STAGE_AT(SIXES)
         "2:\n"
-        ".rept 11\n" SIX_COLUMNS ".endr\n"
+        SOH_REPEAT(SIXES_IN_A_PASS) SIX_COLUMNS ".endr\n"
         "ldrd   r8, r3, [sp, #32]\n"
         "cmp    r0, r3\n"
         "bne    2b\n"

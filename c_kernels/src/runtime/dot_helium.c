@@ -79,29 +79,37 @@ typedef struct {
     "bne    1b\n"                                                                                  \
     "pop    {r4-r11, pc}\n"
 
-/* The whole of soh_dot_run for a recurrent product: no biases, and no columns left over. */
+/* The whole of soh_dot_run for a recurrent product: no biases, and no columns left over. Each group
+ * enters the loop partway, at r7, so that its first turn is the short one. */
 SOH_NAKED
-static const uint8_t *dot_thirty_twos(SOH_UNUSED const soh_vector_t *vector,
-                                      SOH_UNUSED const uint8_t *weights,
-                                      SOH_UNUSED soh_int32_t *sums, SOH_UNUSED uint32_t groups) {
+static const uint8_t *dot_eights(SOH_UNUSED const soh_vector_t *vector,
+                                 SOH_UNUSED const uint8_t *weights, SOH_UNUSED soh_int32_t *sums,
+                                 SOH_UNUSED uint32_t groups) {
     __asm__(
         "push   {r4-r9, lr}\n"
         "mov    r8, r1\n"
         "mov    r9, r2\n"
         "add    r12, r2, r3, lsl #4\n"
         "ldmia  r0, {r1, r2, r3}\n"     /* values, total and depth */
-        "lsrs   r3, r3, #5\n"
+        "negs   r4, r3\n"
+        "ubfx   r4, r4, #3, #3\n"       /* the eights to skip, of 36 bytes each */
+        "add    r4, r4, r4, lsl #3\n"
+        "adr.w  r7, 2f\n"
+        "add    r7, r7, r4, lsl #2\n"
+        "orr    r7, r7, #1\n"
+        "adds   r3, #63\n"
+        "lsr    lr, r3, #6\n"
         "lsls   r2, r2, #7\n"
         "negs   r2, r2\n"
         "mov    r0, r2\n"
         "mov    r4, r2\n"
         "mov    r6, r2\n"
-        "push   {r0-r6}\n"
+        "push   {r0-r2, r4, r6, lr}\n"
         "1:\n"
-        "ldmia  sp, {r0-r6}\n"
-        "dls    lr, r3\n"
+        "ldmia  sp, {r0-r2, r4, r6, lr}\n"
+        "bx     r7\n"
         "2:\n"
-        THIRTY_TWO_COLUMNS
+        THIRTY_TWO_COLUMNS THIRTY_TWO_COLUMNS
         "le     lr, 2b\n"
         "subs   r2, r2, r0\n"
         "subs   r6, r6, r4\n"
@@ -111,7 +119,7 @@ static const uint8_t *dot_thirty_twos(SOH_UNUSED const soh_vector_t *vector,
         "cmp    r9, r12\n"
         "bne    1b\n"
         "mov    r0, r8\n"
-        "add    sp, sp, #28\n"
+        "add    sp, sp, #24\n"
         "pop    {r4-r9, pc}\n");
 }
 
@@ -158,36 +166,51 @@ static void add_pair(SOH_UNUSED const pair_t *plan, SOH_UNUSED const uint8_t *we
         "pop       {r4-r8, pc}\n");
 }
 
-/* The same for groups of one pair and their biases, which one pointer can walk. */
-static const int8_t LANES_BEFORE_NEXT_BIASES[12] = {-32, -31, -28, -27, -30, -29, -26, -25,
-                                                    -128, 0, -128, 0};
+/* The same for groups of two or three columns and their biases, which one pointer can walk. It
+ * is at the next group's biases when it gathers the weights. */
+static const int8_t TWO_COLUMN_LANES[16] = {-128, 0, -128, 0, -32, -31, -28, -27,
+                                            -30, -29, -26, -25};
+static const int8_t THREE_COLUMN_LANES[16] = {-128, 0, -128, 0, -40, -39, -36, -35,
+                                              -38, -37, -34, -33, -32, -31, -30, -29};
+
+#define ADD_COLUMN(lanes, value)                                                                   \
+    "vldrb.s32 q1, [r1, " lanes "]\n"                                                              \
+    "veor      q1, q1, q2\n"                                                                       \
+    "vmla.s32  q0, q1, " value "\n"
+
+#define ADD_TO_BIASES(group_bytes, columns)                                                        \
+    "push      {r4, lr}\n"                                                                         \
+    "dls       lr, r3\n"                                                                           \
+    "ldr       r3, [sp, #8]\n"                                                                     \
+    "vpush     {d8-d11}\n"                                                                         \
+    "vldrb.s32 q2, [r3]\n"                                                                         \
+    "vldrb.s32 q3, [r3, #4]\n"                                                                     \
+    "vldrb.s32 q4, [r3, #8]\n"                                                                     \
+    "vldrb.s32 q5, [r3, #12]\n"                                                                    \
+    "ldrsh     r3, [r0]\n"                                                                         \
+    "ldrsh     r4, [r0, #2]\n"                                                                     \
+    "ldrsh     r0, [r0, #4]\n"                                                                     \
+    "1:\n"                                                                                         \
+    "vldrw.32  q0, [r1], #" group_bytes "\n"                                                       \
+    columns                                                                                        \
+    "vstrw.32  q0, [r2], #16\n"                                                                    \
+    "le        lr, 1b\n"                                                                           \
+    "vpop      {d8-d11}\n"                                                                         \
+    "pop       {r4, pc}\n"
 
 SOH_NAKED
-static void add_pair_to_biases(SOH_UNUSED const soh_int16_t *values,
-                               SOH_UNUSED const uint8_t *biases, SOH_UNUSED soh_int32_t *sums,
-                               SOH_UNUSED uint32_t groups, SOH_UNUSED const int8_t *lanes) {
-    __asm__(
-        "push      {r4, lr}\n"
-        "dls       lr, r3\n"
-        "ldr       r3, [sp, #8]\n"
-        "vpush     {d8, d9}\n"
-        "vldrb.s32 q2, [r3]\n"
-        "vldrb.s32 q3, [r3, #4]\n"
-        "vldrb.s32 q4, [r3, #8]\n"
-        "ldrsh     r3, [r0]\n"
-        "ldrsh     r4, [r0, #2]\n"
-        "1:\n"
-        "vldrw.32  q0, [r1], #24\n"
-        "vldrb.s32 q1, [r1, q2]\n"
-        "veor      q1, q1, q4\n"
-        "vmla.s32  q0, q1, r3\n"
-        "vldrb.s32 q1, [r1, q3]\n"
-        "veor      q1, q1, q4\n"
-        "vmla.s32  q0, q1, r4\n"
-        "vstrw.32  q0, [r2], #16\n"
-        "le        lr, 1b\n"
-        "vpop      {d8, d9}\n"
-        "pop       {r4, pc}\n");
+static void add_two_to_biases(SOH_UNUSED const soh_int16_t *values,
+                              SOH_UNUSED const uint8_t *biases, SOH_UNUSED soh_int32_t *sums,
+                              SOH_UNUSED uint32_t groups, SOH_UNUSED const int8_t *lanes) {
+    __asm__(ADD_TO_BIASES("24", ADD_COLUMN("q3", "r3") ADD_COLUMN("q4", "r4")));
+}
+
+SOH_NAKED
+static void add_three_to_biases(SOH_UNUSED const soh_int16_t *values,
+                                SOH_UNUSED const uint8_t *biases, SOH_UNUSED soh_int32_t *sums,
+                                SOH_UNUSED uint32_t groups, SOH_UNUSED const int8_t *lanes) {
+    __asm__(ADD_TO_BIASES("28",
+                          ADD_COLUMN("q3", "r3") ADD_COLUMN("q4", "r4") ADD_COLUMN("q5", "r0")));
 }
 // clang-format on
 
@@ -248,25 +271,31 @@ SOH_NOINLINE const uint8_t *dot_any_depth(const soh_vector_t *vector, const uint
     return &weights[groups * group_bytes];
 }
 
-/* An LSTM over two sensors. The general way would spend a third of its time getting started. */
-SOH_NOINLINE const uint8_t *dot_biased_pair(const soh_vector_t *vector, const uint8_t *weights,
-                                            soh_int32_t *sums, uint32_t groups) {
-    const uint32_t group_bytes = soh_group_bytes(2U, true);
-    if (vector->values[0] + vector->values[1] != vector->total) { /* the end of a long vector */
-        return dot_any_depth(vector, weights, sums, groups);
+/* An LSTM over two or three sensors. The general way would spend a third of its time getting
+ * started. */
+SOH_NOINLINE const uint8_t *dot_few_biased(const soh_vector_t *vector, const uint8_t *weights,
+                                           soh_int32_t *sums, uint32_t groups) {
+    const soh_int16_t *values = vector->values;
+    const bool three = vector->depth == 3U;
+    const uint8_t *biases = &weights[SOH_GROUP_ROWS * vector->depth];
+    if (values[0] + values[1] + (three ? values[2] : 0) != vector->total) {
+        return dot_any_depth(vector, weights, sums, groups); /* the end of a long vector */
     }
-    add_pair_to_biases(vector->values, &weights[group_bytes - SUMS_BYTES], sums, groups,
-                       LANES_BEFORE_NEXT_BIASES);
-    return &weights[groups * group_bytes];
+    if (three) {
+        add_three_to_biases(values, biases, sums, groups, THREE_COLUMN_LANES);
+    } else {
+        add_two_to_biases(values, biases, sums, groups, TWO_COLUMN_LANES);
+    }
+    return &weights[groups * soh_group_bytes(vector->depth, true)];
 }
 
 const uint8_t *soh_dot_run(const soh_vector_t *vector, const uint8_t *weights, soh_int32_t *sums,
                            uint32_t groups) {
     if (vector->biased) {
-        return vector->depth == 2U ? dot_biased_pair(vector, weights, sums, groups)
-                                   : dot_any_depth(vector, weights, sums, groups);
+        return vector->depth / 2U == 1U ? dot_few_biased(vector, weights, sums, groups)
+                                        : dot_any_depth(vector, weights, sums, groups);
     }
-    return vector->depth % 32U == 0U ? dot_thirty_twos(vector, weights, sums, groups)
-                                     : dot_any_depth(vector, weights, sums, groups);
+    return vector->depth % EIGHT == 0U ? dot_eights(vector, weights, sums, groups)
+                                       : dot_any_depth(vector, weights, sums, groups);
 }
 #endif

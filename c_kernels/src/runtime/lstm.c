@@ -98,13 +98,13 @@ SOH_NOINLINE bool prepare(const lstm_t *lstm, soh_unit_numbers_t *numbers) {
     return grows;
 }
 
-/* Applies the scales that do not shrink, times four, which the loop over units takes out again. */
+/* Applies the scales that do not shrink. The loop over units takes out the factor of four. */
 SOH_NOINLINE void grow_sums(const lstm_t *lstm, soh_int32_t *sums, uint32_t units) {
     for (uint32_t i = 0; i < GATE_SCALES; i++) {
         const soh_scale_t scale = lstm->gate_scales[i];
         soh_int32_t *gate_sums = sums + i % 2U * SOH_RECURRENT_SUMS + i / 2U;
-        for (uint32_t at = 0; scale.shift < 0 && at < SOH_GATES * units; at += SOH_GATES) {
-            gate_sums[at] = 4 * SOH_SATURATE(soh_grow(gate_sums[at], scale), 16);
+        if (scale.shift < 0) {
+            soh_grow_gate(gate_sums, scale, units);
         }
     }
 }

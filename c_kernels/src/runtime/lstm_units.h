@@ -101,6 +101,34 @@ typedef struct {
     const int8_t *output_end; /* of the block in hand */
 } soh_unit_numbers_t;
 
+/* Applies a scale that does not shrink, times four, to one gate's sums of one or more units. */
+SOH_INLINE void soh_grow_gate(soh_int32_t *sums, soh_scale_t scale, uint32_t units) {
+#if SOH_ARM_HELIUM
+    const uint32_t multiplier_q31 = (uint32_t)scale.fraction_q32 >> 1;
+    uint32_t half_address = ((uint32_t)(uintptr_t)sums - 64U) / 2U; /* the first load undoes it */
+    __asm__ volatile(
+        "vidup.u32    q1, %[start], #8\n"
+        "vshl.i32     q1, q1, #1\n"
+        "dlstp.32     lr, %[units]\n"
+        "1:\n"
+        "vldrw.32     q0, [q1, #64]!\n"
+        "vshl.u32     q0, %[bits]\n"
+        "vqrdmulh.s32 q0, q0, %[multiplier]\n"
+        "vqshl.s32    q0, q0, #16\n"
+        "vshr.s32     q0, q0, #16\n"
+        "vshl.i32     q0, q0, #2\n"
+        "vstrw.32     q0, [q1]\n"
+        "letp         lr, 1b\n"
+        : [start] "+&Te"(half_address)
+        : [units] "r"(units), [bits] "r"(~scale.shift), [multiplier] "r"(multiplier_q31)
+        : "q0", "q1", "lr", "memory");
+#else
+    for (uint32_t at = 0; at < SOH_GATES * units; at += SOH_GATES) {
+        sums[at] = 4 * SOH_SATURATE(soh_grow(sums[at], scale), 16);
+    }
+#endif
+}
+
 /* For one or more units, up to numbers->output_end. */
 void soh_update_units(const soh_unit_numbers_t *numbers, const soh_int32_t *sums,
                       soh_int16_t *cells, int8_t *output);

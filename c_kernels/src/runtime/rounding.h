@@ -161,6 +161,22 @@ SOH_INLINE int8_t soh_shrink_to_int8(int32_t value, soh_shrinker_t shrinker, int
     return (int8_t)SOH_SATURATE(soh_add_shrunk(zero_point, value, shrinker), 8);
 }
 
+/* The same for the product of two int8 values less their zero points, which has 17 bits. */
+SOH_INLINE int8_t soh_shrink_product_to_int8(int32_t product, soh_shrinker_t shrinker,
+                                             int32_t zero_point) {
+#if SOH_ARM_THUMB1
+    /* The scale's three limbs of 11, 11 and 10 bits give products that fit in a word. */
+    const int32_t fraction = shrinker.fraction_q32;
+    int32_t high = (product * (fraction & 0x7FF)) >> 11;
+    high = (high + product * ((fraction >> 11) & 0x7FF)) >> 11;
+    high = ((high + product * ((fraction >> 22) + 1024)) >> 9) + 1;
+    const int32_t nudged = (high >> 1) + soh_sign_mask(product);
+    return (int8_t)SOH_SATURATE(soh_add_divided(zero_point, nudged, shrinker.divider), 8);
+#else
+    return soh_shrink_to_int8(product, shrinker, zero_point);
+#endif
+}
+
 /* For a scale that does not shrink; the reference then rounds only once. */
 SOH_INLINE int32_t soh_grow(int32_t value, soh_scale_t scale) {
     const int32_t shifted = soh_shift_left(value, ~scale.shift);

@@ -16,7 +16,7 @@
 #define SOH_LIKELY(condition) (__builtin_expect((condition), 1) != 0)
 #define SOH_UNUSED __attribute__((unused))
 #define SOH_RESTRICT __restrict__
-#define SOH_COLD __attribute__((cold)) /* runs when a model opens, so size matters more */
+#define SOH_COLD __attribute__((cold)) /* runs seldom, so size matters more */
 #else
 #define SOH_NOINLINE static
 #define SOH_MAY_ALIAS

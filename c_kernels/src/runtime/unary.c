@@ -45,9 +45,25 @@ static void run_lookup(const soh_entry_t *entry, const soh_memory_t *memory) {
         const int8_t *input = soh_input_row(memory, &entry->input, row);
         int8_t *output = soh_output_row(memory, entry, row);
         const int8_t *end = output + entry->columns;
-        do {
+#if SOH_ARM_DSP
+        if (entry->columns % 4U == 0U) {
+            uint32_t value;
+            __asm__ volatile("1:\n"
+                             ".rept 4\n"
+                             "ldrb %[value], [%[from]], #1\n"
+                             "ldrb %[value], [%[table], %[value]]\n"
+                             "strb %[value], [%[to]], #1\n"
+                             ".endr\n"
+                             "cmp  %[to], %[end]\n"
+                             "bne  1b"
+                             : [from] "+&r"(input), [to] "+&r"(output), [value] "=&r"(value)
+                             : [table] "r"(table), [end] "r"(end)
+                             : "cc", "memory");
+        }
+#endif
+        while (output != end) {
             *output++ = table[(uint8_t)*input++];
-        } while (output != end);
+        }
     }
 }
 

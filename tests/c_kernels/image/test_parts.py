@@ -10,9 +10,10 @@ from c_kernels import Model
 from c_kernels.sources import CONFIGURATION, INCLUDE_DIR, SOURCE_DIR, c_files, configuration
 from edge_models.compiler import compile_network
 from edge_models.compiler.image import bare_image
+from edge_models.compiler.program import longest_row
 from firmware_bridge.boards.toolchain import tool_environment
 from tests import bundles
-from tests.tflite_models import dense_model, transformer_model
+from tests.tflite_models import dense_model, lstm_model, transformer_model
 
 OPENER = r"""
 #include <stdio.h>
@@ -57,6 +58,11 @@ def test_an_export_keeps_what_its_model_uses(tmp_path, recipe, needed, absent):
     assert not absent & linked(file.read_text())
     edgesoh.export(bundles.bundle(recipe), tmp_path, all_parts=True)
     assert file.read_text() == (INCLUDE_DIR / CONFIGURATION).read_text()
+
+
+def test_the_longest_row_is_of_any_dense_layer_or_lstm():
+    models = (dense_model(9, (37, 6)), lstm_model(features=3, layers=(19,)), lstm_model(2, 21))
+    assert [longest_row(Model(bare_image(compile_network(m)))) for m in models] == [37, 19, 21]
 
 
 @pytest.fixture(scope="module")
