@@ -21,6 +21,46 @@ TAIL_WEIGHT = 7
 LONGEST_SLEEP_S = 100000000
 GAUGE_GAP_MS = 600000
 GAUGE_LAGS = 3
+LOWEST_END_MV = 1000
+HIGHEST_END_MV = 5500
+LEAST_SPAN_MV = 100
+CHECKUP_RATE = 0.2
+USUAL_TAPER_RATE = 0.05
+NEARLY_FULL_V = 0.025
+NEARLY_FULL = 0.02
+FIRST_LOAD = 0.2
+DISCHARGING = 0.0009765625
+CHARGING = 0.00390625
+LOAD_WINDOW_S = 1200
+YOUNG_WINDOW_S = 300
+PEAK_FADING = 5
+NEW_DISCHARGE = 0.01
+SCALE_NOISE_V = 0.02
+LEAST_SCALE = 0.25
+MOST_SCALE = 3.99
+OFFSET_PER_RATE = 50
+SLOPE_SPAN = 0.03125
+LIMIT_S = 10
+FAST_SHARE = 0.465
+SLOW_SHARE = 0.08
+SLOWEST_SHARE = 0.012
+LIMIT_PASSES = 3
+LIMIT_SHARE = 0.96875
+MOST_LIMIT = 50
+TAPER_SPAN = 0.25
+TAPER_START = 0.5
+LEAST_TAPER_RISE_V = 0.025
+GUESS_NOISE_V = 0.02
+GUESS_REST_RATE = 0.03125
+LEAST_GUESS_MARGIN = 0.03
+OWN_MARGIN_GAIN = 1.645
+LEAST_OWN_MARGIN_CPCT = 30
+SHOWN_PLAY = 0.01
+SHOWN_EARLY = 0.015
+STEEPEST_CPCT = 18500
+STEEPEST_EVEN_CPCT = 12000
+SHOWN_JUMP_CPCT = 1000
+SOC_JUMP_CPCT = 1500
 
 STATES, TRAINED_STATES = 8, 8
 
@@ -114,6 +154,22 @@ class Health(NamedTuple):
     soh_high_cpct: int
     alerts: int
     status: int
+
+
+class Reading(NamedTuple):
+    """A soh_reading_t."""
+
+    usable_mah: int
+    usable_mwh: int
+    full_mah: int
+    to_empty_s: int
+    to_full_s: int
+    discharge_limit_ma: int
+    charge_limit_ma: int
+    soc_cpct: int
+    soc_low_cpct: int
+    soc_high_cpct: int
+    shown_cpct: int
 
 
 class Tuning(NamedTuple):
@@ -291,4 +347,16 @@ COLUMNS: dict[type, list[tuple[str, str, float, str]]] = {
         ("discharged_mwh", "discharged_wh", 1000, ""),
     ],
     Health: [("alerts", "alerts", 1, "")],
+    Reading: [
+        ("soc_cpct", "soc_pct", 100, ""),
+        ("usable_mah", "usable_ah", 1000, ""),
+        ("usable_mwh", "usable_wh", 1000, ""),
+        ("to_empty_s", "to_empty_s", 1, ""),
+        ("to_full_s", "to_full_s", 1, ""),
+        ("discharge_limit_ma", "discharge_limit_a", 1000, ""),
+        ("charge_limit_ma", "charge_limit_a", 1000, ""),
+        ("soc_low_cpct", "soc_low_pct", 100, ""),
+        ("soc_high_cpct", "soc_high_pct", 100, ""),
+        ("shown_cpct", "shown_pct", 100, ""),
+    ],
 }

@@ -114,7 +114,7 @@ class Cell:
         """None unless the model is a gauge, and a sample has come."""
         if lib.soh_cell_read(self.handle, self._reading) != lib.SOH_OK:
             return None
-        return Reading.of(self._reading)
+        return output_of(Reading, self._reading)
 
     def set_voltages(self, empty_mv: int = 0, full_mv: int = 0) -> None:
         check(lib.soh_cell_set_voltages(self.handle, empty_mv, full_mv))

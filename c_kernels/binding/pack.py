@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from c_kernels._native import ffi, lib
-from c_kernels.binding.cell import Cell, Outcome
+from c_kernels.binding.cell import Cell, Outcome, output_of
 from c_kernels.binding.model import Model, allocate, check
 from c_kernels.binding.reading import PackReading, Reading, Tape
 from c_kernels.binding.values import NO_CURRENT, SAMPLE
@@ -114,7 +114,7 @@ class Series:
         whole = ffi.new("soh_pack_reading_t *")
         if lib.soh_pack_read(self.handle, whole) != lib.SOH_OK:
             return None
-        return PackReading(Reading.of(whole.reading), whole.emptiest_cell, whole.fullest_cell)
+        return output_of(PackReading, whole)._replace(reading=output_of(Reading, whole.reading))
 
     def balance(self) -> list[int] | None:
         """The mAh to bleed from each cell. None unless every cell has a reading."""

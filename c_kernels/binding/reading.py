@@ -1,33 +1,14 @@
 """The fuel gauge's readings, one at a time or at many rows of a log."""
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from c_kernels._native import ffi, lib
+from c_kernels.description import Reading as Reading
 
 NO_TIME: int = lib.SOH_NO_TIME
-
-
-class Reading(NamedTuple):
-    """A soh_reading_t."""
-
-    usable_mah: int
-    usable_mwh: int
-    full_mah: int
-    to_empty_s: int
-    to_full_s: int
-    discharge_limit_ma: int
-    charge_limit_ma: int
-    soc_cpct: int
-    soc_low_cpct: int
-    soc_high_cpct: int
-    shown_cpct: int
-
-    @classmethod
-    def of(cls, struct: Any) -> Self:
-        return cls._make(getattr(struct, name) for name in cls._fields)
 
 
 class PackReading(NamedTuple):

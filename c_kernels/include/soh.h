@@ -370,19 +370,18 @@ SOH_MUST_CHECK soh_result_t soh_pack_health(const soh_cell_t *cells, size_t cell
 #define SOH_NO_TIME (0xFFFFFFFFu)
 
 /* What a gauge says of this moment. The cut-off is where the voltage first falls to the empty
- * voltage, at the recent load with its peaks, and at this temperature. */
+ * voltage, at the recent load with its peaks, and at this temperature. The two current limits are
+ * sizes. They know nothing of heat or plating, and are no safety limits. */
 typedef struct {
     uint32_t usable_mah; /* what will come out before the cut-off */
     uint32_t usable_mwh;
-    uint32_t full_mah;   /* what usable_mah would be after a full charge */
-    uint32_t to_empty_s; /* at the recent load; SOH_NO_TIME unless discharging */
-    uint32_t to_full_s;  /* with a charger's taper; SOH_NO_TIME unless charging */
-    /* What the cell can bear for 10 s between the empty and the full voltage. Both are sizes.
-     * They are estimates, know nothing of heat or plating, and are no safety limits. */
-    uint32_t discharge_limit_ma;
-    uint32_t charge_limit_ma;
-    uint16_t soc_cpct; /* the charge in the cell over today's capacity, and its 90 % interval */
-    uint16_t soc_low_cpct;
+    uint32_t full_mah;           /* what usable_mah would be after a full charge */
+    uint32_t to_empty_s;         /* at the recent load; SOH_NO_TIME unless discharging */
+    uint32_t to_full_s;          /* with a charger's taper; SOH_NO_TIME unless charging */
+    uint32_t discharge_limit_ma; /* for 10 s above the empty voltage; no safety limit */
+    uint32_t charge_limit_ma;    /* and below the full voltage */
+    uint16_t soc_cpct;           /* the charge in the cell over today's capacity */
+    uint16_t soc_low_cpct;       /* its 90 % interval */
     uint16_t soc_high_cpct;
     uint16_t shown_cpct; /* for a display: 0 at the cut-off, and never rising in a discharge */
 } soh_reading_t;
@@ -414,8 +413,9 @@ typedef struct {
 SOH_MUST_CHECK soh_result_t soh_pack_read(const soh_pack_t *pack, soh_pack_reading_t *reading);
 
 /* Writes, for each cell, the charge to bleed so that it matches the lowest state of charge. It is 0
- * where the two cells' intervals overlap. Bleed all of it before you follow new advice, and report
- * the current in balancing_ma. The task and errors are soh_pack_read's; an error leaves zeros. */
+ * where the two cells' intervals overlap, taken without the model's error, which they share. Bleed
+ * all of it before you follow new advice, and report the current in balancing_ma. The task and
+ * errors are soh_pack_read's; an error leaves zeros. */
 SOH_MUST_CHECK soh_result_t soh_pack_balance(const soh_pack_t *pack, uint32_t *bleed_mah);
 
 #ifdef __cplusplus

@@ -86,6 +86,19 @@ class Bundle:
         """For a host recipe, the estimator without its networks."""
         return Model(self.image if self.has_image else build_image(self.estimator.sections({}), {}))
 
+    def with_voltages(self, empty_v: float | None = None, full_v: float | None = None) -> Self:
+        """A gauge for a product with its own cut-off and charging voltage, in volts for one cell.
+
+        None keeps the training logs'. Its image differs, and so has another identity.
+        """
+        if empty_v is None and full_v is None:
+            return self
+        estimator = self.estimator.with_voltages(empty_v, full_v)
+        networks = compiled_networks(self.files)
+        image = build_image(estimator.sections(networks), networks)
+        manifest = self.manifest.model_copy(update={"estimator": estimator})
+        return type(self)(manifest, {**self.files, IMAGE: image})
+
     def _describe_image(self) -> list[tuple[str, str]]:
         if not self.has_image:
             size = sum(map(len, self.files.values()))

@@ -1,7 +1,7 @@
 """Cells with labels, and the fixed mask that says which cycles are trained on and scored."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import astuple, dataclass
 from itertools import chain
 
@@ -100,7 +100,12 @@ def fingerprint_of(columns: Iterable[Floats | None], labels: Labels) -> str:
     return digest.hexdigest()
 
 
-def labelled_cells(logs: Iterable[Log], at_least: int, purpose: str) -> list[LabelledCell]:
+def labelled_cells(
+    logs: Iterable[Log],
+    at_least: int,
+    purpose: str,
+    cell_of: Callable[[Log], LabelledCell] = LabelledCell.of,
+) -> list[LabelledCell]:
     """In order of name, so that the order of the files does not change the result."""
     logs = sorted(logs, key=lambda log: log.cell)
     if len(logs) < at_least:
@@ -108,4 +113,4 @@ def labelled_cells(logs: Iterable[Log], at_least: int, purpose: str) -> list[Lab
             f"Too few cells: {purpose} needs at least {at_least} and got {len(logs)}, because "
             "errors are measured on cells that the model has not seen. Give more logs."
         )
-    return [LabelledCell.of(log) for log in logs]
+    return [cell_of(log) for log in logs]

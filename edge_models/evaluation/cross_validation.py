@@ -11,9 +11,11 @@ from edge_models.base.errors import LogError
 from edge_models.base.progress import Progress, no_progress, side_by_side
 from edge_models.cells.labelled import LabelledCell, labelled_cells
 from edge_models.evaluation import in_use
+from edge_models.evaluation.charge import ChargeScore, ChargeTrace, score_charge
 from edge_models.evaluation.fold import FoldResult, run_fold
 from edge_models.evaluation.scores import (
     ByCycle,
+    Contest,
     Score,
     Trust,
     resistance_errors_pct,
@@ -47,6 +49,7 @@ class ScoredCell:
     predictions: list[Prediction]
     answers: dict[str, ByCycle]  # by method
     labels_mohm: dict[int, float] = field(default_factory=dict)
+    charge: ChargeTrace | None = None  # if its log has a reference
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,18 @@ class Evaluation:
     estimator: str = "cycle"
     trained_on: list[str] = field(default_factory=list)  # each fold leaves out its own
     resistance_error_pct: dict[str, float] = field(default_factory=dict)  # by cell, where labelled
+    charge: dict[str, ChargeScore] = field(default_factory=dict)  # a gauge's SOC, by method
+
+    @property
+    def scores_only_charge(self) -> bool:
+        """True if no log has a label of health to score."""
+        return "int8" in self.charge and not any(cell.labels_pct for cell in self.cells.values())
+
+    @property
+    def charge_contest(self) -> Contest | None:
+        errors = {method: score.rmse_pp for method, score in self.charge.items()}
+        model, plain, base = map(errors.get, ("int8", "plain", "base"))
+        return None if model is None else Contest("SOC", "RMSE, pp", model, plain, base)
 
     def to_json(self) -> dict[str, Any]:
         """Everything but `cells`."""
@@ -137,6 +152,7 @@ def score_folds(
     rules = (direction, end_of_life_pct)
     methods = _merged(result.methods for result in results)
     predictions = {cell: rows for result in results for cell, rows in result.predictions.items()}
+    traces = {cell: trace for result in results for cell, trace in result.charge.items()}
     return Evaluation(
         recipe=recipe.name,
         seed=seed,
@@ -154,6 +170,7 @@ def score_folds(
         estimator=recipe.estimator,
         trained_on=[log.cell for log in training],
         resistance_error_pct=resistance_errors_pct(cells, predictions),
+        charge=score_charge(traces),
         cells={
             cell.name: ScoredCell(
                 fingerprints[cell.name],
@@ -162,6 +179,7 @@ def score_folds(
                 predictions[cell.name],
                 {name: answers[cell.name] for name, answers in methods.items()},
                 cell.resistance_mohm_by_cycle(),
+                traces.get(cell.name),
             )
             for cell in cells
         },
@@ -199,7 +217,8 @@ def evaluate(
     """Leaves one cell out at a time, or with more than six cells, every sixth in order of name.
 
     With `on`, it trains on `logs` and scores those cells instead, each with a model that saw no
-    cell of its name. A gauge is scored by its latest estimate at each cycle's end, from day 15.
+    cell of its name. A gauge is scored by its latest estimate at each cycle's end, from day 15,
+    and by its state of charge wherever a log has a column of that.
 
     The folds run on the local cores, or `jobs` of them, or on the Dask cluster at `scheduler`.
     A cell that cannot be used raises LogError, unless `on_error` takes it.
@@ -208,16 +227,18 @@ def evaluate(
     if scheduler is None:
         require_tensorflow()
     teaches, scores, least = in_use.require_lessons, in_use.require_scored_days, 1
+    cell_of = in_use.scored_cell
     if isinstance(chosen, CycleRecipe):
         teaches, scores, least = require_labels, require_labels, MIN_CELLS
+        cell_of = LabelledCell.of
     if on is None:
         training = usable_logs(usable_logs(logs, scores, on_error), teaches, on_error)
-        cells = labelled_cells(training, least + 1, "cross-validation")
+        cells = labelled_cells(training, least + 1, "cross-validation", cell_of)
         names = [cell.name for cell in cells]
         folds = [names[first::MAX_FOLDS] for first in range(min(len(cells), MAX_FOLDS))]
     else:
         training, scored = usable_logs(logs, teaches, on_error), usable_logs(on, scores, on_error)
-        cells, folds = list(map(LabelledCell.of, scored)), _folds_apart(training, scored, least)
+        cells, folds = list(map(cell_of, scored)), _folds_apart(training, scored, least)
     held = {*training, *(cell.log for cell in cells)}
     with start_trainers(jobs, scheduler, len(folds), held) as workers:
         return score_folds(workers, chosen, cells, folds, seed, sensor_errors, progress, training)

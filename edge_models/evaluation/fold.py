@@ -9,6 +9,7 @@ from edge_models.base.progress import Progress, no_progress
 from edge_models.bundle import Bundle
 from edge_models.cells.labelled import LabelledCell
 from edge_models.evaluation import plain
+from edge_models.evaluation.charge import ChargeTrace
 from edge_models.evaluation.scores import ByCycle, given_by_cycle
 from edge_models.evaluation.sensor_errors import SENSOR_ERRORS
 from edge_models.inference.prediction import predict
@@ -33,6 +34,7 @@ class FoldResult:
     predictions: dict[str, list[Prediction]] = field(default_factory=dict)
     methods: dict[str, dict[str, ByCycle]] = field(default_factory=lambda: defaultdict(dict))
     sensor_errors: dict[str, dict[str, ByCycle]] = field(default_factory=lambda: defaultdict(dict))
+    charge: dict[str, ChargeTrace] = field(default_factory=dict)
 
 
 def _add_cell(result: FoldResult, bundle: Bundle, log: Log, sensor_errors: bool) -> None:

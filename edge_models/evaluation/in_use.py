@@ -13,15 +13,16 @@ from c_kernels import Model, Outcome
 from edge_models.base.errors import LogError
 from edge_models.base.progress import Progress
 from edge_models.bundle import Bundle
-from edge_models.cells.labelled import DISCHARGE, LabelledCell
+from edge_models.cells.labelled import DISCHARGE, LabelledCell, require_rating
 from edge_models.cells.rows import cycle_ends_s
+from edge_models.cells.samples import rated_mah
 from edge_models.compiler.image import build_image
-from edge_models.evaluation import plain_filter
+from edge_models.evaluation import charge, plain_filter
 from edge_models.evaluation.fold import FoldResult
 from edge_models.evaluation.scores import ByCycle, given_by_cycle, scored_labels
 from edge_models.evaluation.sensor_errors import SENSOR_ERRORS
-from edge_models.evaluation.trainings import require_labels
 from edge_models.inference.prediction import predict
+from edge_models.logs.labels import known_labels
 from edge_models.logs.log import Log
 from edge_models.methods.estimator import Recipe
 from edge_models.methods.gauge.records import Records
@@ -56,12 +57,21 @@ def once_settled(cell: LabelledCell) -> LabelledCell:
     return replace(cell, labels=replace(cell.labels, label_ok=label_ok))
 
 
+def scored_cell(log: Log) -> LabelledCell:
+    """A log with a reference for its state of charge needs no labels."""
+    if charge.has_reference(log) and not (labels := known_labels(log)).label_ok.any():
+        return LabelledCell(log, labels, require_rating(log))
+    return LabelledCell.of(log)
+
+
 def require_scored_days(log: Log) -> None:
-    require_labels(log)
-    if not scored_labels(once_settled(LabelledCell.of(log)), DISCHARGE):
+    cell = scored_cell(log)
+    rated_mah(log)
+    if not (charge.has_reference(log) or scored_labels(once_settled(cell), DISCHARGE)):
         raise LogError(
             f"A gauge is scored from day {FIRST_DAY} of a log, and {log.cell} has no usable "
-            "label from then on. Give a longer log, or add a later check-up."
+            "label from then on. Give a longer log, or add a later check-up. To score only its "
+            "state of charge, give --soc-column."
         )
 
 
@@ -88,10 +98,11 @@ def _latest(outcomes: Sequence[Outcome], soh_pct: Iterable[float | None]) -> ByC
     return {each.cycle_count: FloatEstimate(pct) for each, pct in pairs if pct is not None}
 
 
-def _rivals(bundle: Bundle, circuit: plain_filter.Circuit, log: Log) -> dict[str, ByCycle]:
+def _rivals(
+    bundle: Bundle, bare: Model, circuit: plain_filter.Circuit, log: Log
+) -> dict[str, ByCycle]:
     outcomes = integer_reference(bundle.model, log)
     floats = bundle.estimator.float_reference(bundle.files, log, outcomes)
-    bare = Model(build_image(bundle.estimator.sections({}), {}))
     base = [each for each in integer_reference(bare, log, observe=False) if each.estimate.given]
     return {
         "float": _latest(outcomes, (each.soh_pct if each else None for each in floats)),
@@ -112,14 +123,17 @@ def run_fold(
 ) -> FoldResult:
     bundle = train(recipe, training, seed=seed, progress=progress)
     circuit = plain_filter.Circuit.fitted(training, seed)
+    bare = Model(build_image(bundle.estimator.sections({}), {}))
     result = FoldResult(DISCHARGE, plain_filter.NAME, len(bundle.image), bundle.manifest.importance)
     for cell in unseen:
         progress(f"scoring {cell.name}", 0.98)
         days = scored_labels(once_settled(cell), DISCHARGE)
         result.predictions[cell.name] = rows = _daily_rows(bundle, cell.log, days)
         result.methods["int8"][cell.name] = given_by_cycle(rows)
-        for method, answers in _rivals(bundle, circuit, cell.log).items():
+        for method, answers in _rivals(bundle, bare, circuit, cell.log).items():
             result.methods[method][cell.name] = standing(answers, {*days, *answers})
+        if charge.has_reference(cell.log):
+            result.charge[cell.name] = charge.trace_of(bundle.model, bare, circuit, cell.log)
         for name, disturb in SENSOR_ERRORS.items() if sensor_errors else ():
             rows = _daily_rows(bundle, disturb(cell.log), days)
             result.sensor_errors[name][cell.name] = given_by_cycle(rows)

@@ -93,9 +93,11 @@ class Circuit(NamedTuple):
 
 
 class _Filter:
-    def __init__(self, circuit: Circuit) -> None:
+    def __init__(self, circuit: Circuit, health: float | None) -> None:
         self._circuit = circuit
         self.means, self._covariance = _FIRST_MEANS.copy(), np.diag(_FIRST_DEVIATIONS**2)
+        if health is not None:
+            self.means[_HEALTH], self._covariance[_HEALTH, _HEALTH] = health, 0
         self.lost = True
 
     def advance(self, charged: float, discharged: float, hours: float, days: float) -> None:
@@ -147,12 +149,12 @@ class _Filter:
         means[_HEALTH] = min(max(means[_HEALTH], 0.4), 1.25)
 
 
-def filtered_soh_pct(circuit: Circuit, records: Records) -> Floats:
-    """After each record, from knowing nothing of the cell."""
+def filtered(circuit: Circuit, records: Records, health: float | None = None) -> Floats:
+    """Two rows: the state of charge and the health after each record. It may be told the latter."""
     currents = _currents(records.loads, np.clip(records.temperature_dc, *circuit.temperatures_dc))
     hours = records.measured_ms / 3.6e6
     days = hours / 24 + np.minimum(records.unseen_s / 86_400, _BUSY_DAYS)
-    kalman, health = _Filter(circuit), np.empty(len(records))
+    kalman, found = _Filter(circuit, health), np.empty((2, len(records)))
     for at, kind in enumerate(records.break_kind.tolist()):
         charged, discharged = records.charges[at].tolist()
         kalman.advance(charged, discharged, hours[at], days[at])
@@ -161,5 +163,10 @@ def filtered_soh_pct(circuit: Circuit, records: Records) -> Floats:
             loaded_v = circuit.open_v + currents[at] @ circuit.by_current_v
             after_break = kind != Break.NONE
             kalman.correct(voltage_v, loaded_v, records.loads[at], records.middle[at], after_break)
-        health[at] = kalman.means[_HEALTH]
-    return 100 * health
+        found[:, at] = kalman.means[[_SOC, _HEALTH]]
+    return found
+
+
+def filtered_soh_pct(circuit: Circuit, records: Records) -> Floats:
+    """After each record, from knowing nothing of the cell."""
+    return 100 * filtered(circuit, records)[1]

@@ -11,7 +11,13 @@ from edge_models.inference.timetable import Timetable
 from edge_models.logs.log import Log
 from edge_models.logs.pieces import LogInPieces, joined, pieces_of
 from edge_models.references.estimates import Prediction
-from edge_models.references.integer_reference import Block, Stretch, pack_stretches_of, stretches_of
+from edge_models.references.integer_reference import (
+    Block,
+    Marker,
+    Stretch,
+    pack_stretches_of,
+    stretches_of,
+)
 
 
 class Predicted(NamedTuple):
@@ -19,9 +25,11 @@ class Predicted(NamedTuple):
     warnings: tuple[str, ...]  # the reader's
 
 
-def _stretches(bundle: Bundle, pieces: Iterable[Log]) -> Iterator[Stretch]:
+def _stretches(bundle: Bundle, pieces: Iterable[Log], marker: Marker) -> Iterator[Stretch]:
     if bundle.has_image:
-        yield from stretches_of(bundle.model, pieces)
+        yield from stretches_of(
+            bundle.model, pieces, marker if bundle.estimator.traits.continuous else None
+        )
     else:
         log = joined(pieces)
         yield Stretch(log, bundle.estimator.run_without_image(bundle.files, bundle.model, log))
@@ -32,19 +40,21 @@ def predict_pieces(
 ) -> tuple[list[Prediction], Log]:
     """As `predict`. Also returns the log's last cycles, which carry its warnings."""
     timetable = Timetable(every_s)
-    for log, outcomes in _stretches(bundle, pieces):
-        timetable.add(log, bundle.estimator.predictions(log, outcomes))
+    for log, outcomes, readings in _stretches(bundle, pieces, timetable.marks):
+        timetable.add(log, bundle.estimator.predictions(log, outcomes), readings)
     return timetable.finish(), log
 
 
 def _predict_string(
     bundle: Bundle, names: Sequence[str], blocks: Iterable[Block], every_s: float | None
 ) -> list[list[Prediction]]:
-    timetables = [Timetable(every_s) for _ in names]
-    for stretches in pack_stretches_of(bundle.model, blocks):
-        for name, timetable, (log, outcomes) in zip(names, timetables, stretches, strict=True):
-            log = replace(log, cell=name)
-            timetable.add(log, bundle.estimator.predictions(log, outcomes))
+    timetables = [Timetable(every_s, cell) for cell in range(len(names))]
+    for stretches in pack_stretches_of(bundle.model, blocks, timetables[0].marks):
+        for name, timetable, stretch in zip(names, timetables, stretches, strict=True):
+            log = replace(stretch.log, cell=name)
+            timetable.add(
+                log, bundle.estimator.predictions(log, stretch.outcomes), stretch.readings
+            )
     return [timetable.finish() for timetable in timetables]
 
 
@@ -101,6 +111,7 @@ def predict(bundle: Bundle, log: Log, *, every_s: float | None = None) -> list[P
     """Runs the C library on the host, so the numbers are a board's. Labels are never read.
 
     Each row holds the latest estimate at the end of a cycle, or with `every_s`, at a multiple of
-    that many seconds of the log's time. A host recipe's networks run in float.
+    that many seconds of the log's time. A gauge adds its reading at that moment.
+    A host recipe's networks run in float.
     """
     return predict_pieces(bundle, [log], every_s)[0]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from c_kernels import Model, Outcome
-from edge_models.base.errors import BundleError
+from edge_models.base.errors import BundleError, InputError
 from edge_models.base.frozen import Frozen
 from edge_models.base.progress import Progress
 from edge_models.cells.labelled import DISCHARGE
@@ -100,6 +100,13 @@ class Estimator(Frozen):
     def importance(self, files: Files, examples: Any) -> dict[str, float]:
         """By input, how far it moves the estimate, in points. The largest comes first."""
         return {}
+
+    def with_voltages(self, empty_v: float | None, full_v: float | None) -> Self:
+        """A copy that ends a discharge and a charge there. None keeps what it has."""
+        raise InputError(
+            "--empty-v and --full-v are for a gauge's reading of charge, and this model gives "
+            "none. Leave them out, or train the recipe `gauge`."
+        )
 
     # Opening a bundle, of which no field is trusted.
 

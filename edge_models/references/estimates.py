@@ -52,7 +52,22 @@ class Prediction(NamedTuple):
     charged_wh: float | None = None
     discharged_wh: float | None = None
     alerts: str | None = None
+    usable_ah: float | None = None
+    usable_wh: float | None = None
+    to_empty_s: int | None = None
+    to_full_s: int | None = None
+    discharge_limit_a: float | None = None
+    charge_limit_a: float | None = None
+    soc_low_pct: float | None = None
+    soc_high_pct: float | None = None
+    shown_pct: float | None = None
     # End of those.
+    pack_usable_ah: float | None = None  # these six are for a cell in series with others
+    pack_usable_wh: float | None = None
+    pack_shown_pct: float | None = None
+    pack_discharge_limit_a: float | None = None
+    pack_charge_limit_a: float | None = None
+    bleed_ah: float | None = None
 
     @classmethod
     def of(cls, cell: str, cycle_count: int, estimate: Estimate) -> Self:

@@ -1,16 +1,18 @@
 """The integer reference: a log through the C library on the host, as a board runs it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from c_kernels import Cell, Model, Outcome, Stage
 from c_kernels.binding.pack import PackSamples, Series
+from c_kernels.binding.reading import Tape
 from edge_models.cells.packs import pack_samples
 from edge_models.cells.samples import BoardClock, Sampler, Samples, Wake, rated_mah, wakes
-from edge_models.logs.log import Integers, Log
+from edge_models.logs.log import Flags, Integers, Log
 from edge_models.logs.pieces import joined, rows_of
+from edge_models.references.readings import Readings
 
 _CLOCK_SPAN_MS = 1 << 32
 _LONGEST_DELAY_MS = 1 << 24  # from a sample to its outcome: the longest pause that settings allow
@@ -18,12 +20,16 @@ _LONGEST_DELAY_MS = 1 << 24  # from a sample to its outcome: the longest pause t
 Block = tuple[Log, Samples | PackSamples]
 """A log's next rows, and what is pushed for them: for that cell, or for its whole string."""
 
+Marker = Callable[[Log], Flags]
+"""Says after which of a log's next rows to take a gauge's readings."""
+
 
 class Stretch(NamedTuple):
     """Whole cycles of a log. The outcomes' rows count from the first of these."""
 
     log: Log
     outcomes: list[Outcome]
+    readings: Readings | None = None  # of every cell
 
 
 class Firmware:
@@ -53,12 +59,12 @@ class Firmware:
                 outcome = outcome._replace(pushed=self._pushed_at_start + outcome.pushed)
             self.outcomes[cell].append(outcome)
 
-    def _push(self, samples: Samples | PackSamples) -> None:
+    def _push(self, samples: Samples | PackSamples, tape: Tape | None) -> None:
         if isinstance(samples, PackSamples):
             assert self._series
-            self._keep(self._series.feed(samples, self._observe))
+            self._keep(self._series.feed(samples, self._observe, tape))
         else:
-            self._keep((0, each) for each in self.cells[0].feed(samples, self._observe))
+            self._keep((0, each) for each in self.cells[0].feed(samples, self._observe, tape))
         self._pushed += len(samples)
 
     def flush(self) -> None:
@@ -79,13 +85,15 @@ class Firmware:
                 cell.restore(state)
         self.cells[0].slept(wake.asleep_s)
 
-    def feed(self, samples: Samples | PackSamples, woken: Iterable[Wake] = ()) -> None:
+    def feed(
+        self, samples: Samples | PackSamples, woken: Iterable[Wake] = (), tape: Tape | None = None
+    ) -> None:
         row = 0
         for wake in woken:
-            self._push(samples[row : wake.row])
+            self._push(samples[row : wake.row], tape)
             self.wake(wake)
             row = wake.row
-        self._push(samples[row:])
+        self._push(samples[row:], tape)
 
 
 def _rows_at(time_ms: Integers, wrapped_ms: int, pushed: int) -> tuple[int, int]:
@@ -110,10 +118,14 @@ def _placed(outcome: Outcome, log: Log, time_ms: Integers, rows_before: int) -> 
 class _Run:
     """Cells that are fed block by block, and the rows that they may yet speak of."""
 
-    def __init__(self, model: Model, first: Block, observe: bool) -> None:
+    def __init__(
+        self, model: Model, first: Block, observe: bool, marker: Marker | None = None
+    ) -> None:
         log, samples = first
         in_series = samples.cell_count if isinstance(samples, PackSamples) else 0
         self._firmware = Firmware(model, rated_mah(log), in_series, observe)
+        self._in_series, self._marker = in_series, marker
+        self._readings: list[Readings] = []
         self._clock = BoardClock()
         self._last_s: float | None = None
         self._pieces: list[Log] = []
@@ -123,9 +135,14 @@ class _Run:
 
     def feed(self, block: Block) -> None:
         piece, samples = block
+        tape = None
+        if self._marker:
+            tape = Tape(marks := self._marker(piece), self._in_series)
+            rows = np.flatnonzero(marks) + sum(map(len, self._times_ms))
+            self._readings.append(Readings(rows, tape.entries))
         self._pieces.append(piece)
         self._times_ms.append(self._clock.advance(piece.time_s))
-        self._firmware.feed(samples, wakes(piece, self._last_s))
+        self._firmware.feed(samples, wakes(piece, self._last_s), tape)
         if len(piece.time_s):
             self._last_s = float(piece.time_s[-1])
 
@@ -146,6 +163,12 @@ class _Run:
         )
         return int(piece.cycle_count[time_ms.searchsorted(settled_ms)])
 
+    def _take_readings(self, end_row: int) -> Readings | None:
+        if not self._readings:
+            return None
+        taken, *self._readings = Readings.joined(self._readings).split(end_row)
+        return taken
+
     def take_settled(self) -> list[Stretch]:
         """For each cell, the cycles that no later sample can add an outcome to, if any."""
         if (cycle := self._first_open_cycle()) == self._pieces[0].cycle_count[0]:
@@ -154,17 +177,18 @@ class _Run:
         end = int(log.cycle_count.searchsorted(cycle))
         self._pieces, self._times_ms = [rows_of(log, end)], [time_ms[end:]]
         self._rows_before += end
-        settled, stretches = rows_of(log, 0, end), []
+        settled, readings, stretches = rows_of(log, 0, end), self._take_readings(end), []
         for own, held in zip(placed, self._firmware.outcomes, strict=True):
             count = sum(outcome.cycle_count < cycle for outcome in own)
-            stretches.append(Stretch(settled, own[:count]))
+            stretches.append(Stretch(settled, own[:count], readings))
             del held[:count]
         return stretches
 
     def finish(self) -> list[Stretch]:
         self._firmware.flush()
         log, _, placed = self._held()
-        return [Stretch(log, own) for own in placed]
+        readings = self._take_readings(len(log.time_s))
+        return [Stretch(log, own, readings) for own in placed]
 
 
 def integer_reference(model: Model, log: Log, observe: bool = True) -> list[Outcome]:
@@ -177,13 +201,15 @@ def pack_reference(model: Model, logs: Sequence[Log], observe: bool = True) -> l
     return [stretch.outcomes for stretch in stretches]
 
 
-def pack_stretches_of(model: Model, blocks: Iterable[Block]) -> Iterator[list[Stretch]]:
+def pack_stretches_of(
+    model: Model, blocks: Iterable[Block], marker: Marker | None = None
+) -> Iterator[list[Stretch]]:
     """The integer reference of a log of any length, in the memory of its longest cycle.
 
     Each list has a stretch for each cell, and all of them hold the blocks' own log.
     """
     blocks = iter(blocks)
-    run = _Run(model, next(blocks), observe=False)
+    run = _Run(model, next(blocks), observe=False, marker=marker)
     for block in blocks:
         if settled := run.take_settled():
             yield settled
@@ -191,8 +217,10 @@ def pack_stretches_of(model: Model, blocks: Iterable[Block]) -> Iterator[list[St
     yield run.finish()
 
 
-def stretches_of(model: Model, pieces: Iterable[Log]) -> Iterator[Stretch]:
+def stretches_of(
+    model: Model, pieces: Iterable[Log], marker: Marker | None = None
+) -> Iterator[Stretch]:
     """The same for a cell alone."""
     sampler = Sampler()
     blocks = ((piece, sampler.advance(piece)) for piece in pieces)
-    return (stretch for (stretch,) in pack_stretches_of(model, blocks))
+    return (stretch for (stretch,) in pack_stretches_of(model, blocks, marker))

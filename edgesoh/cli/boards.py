@@ -41,6 +41,16 @@ Baud = Annotated[int, typer.Option("--baud", min=1, help="The port's rate.")]
 Timeout = Annotated[
     float, typer.Option(metavar="S", min=0.1, max=3600, help="Seconds to wait for each answer.")
 ]
+EmptyV = Annotated[
+    float | None,
+    typer.Option(
+        metavar="V", help="A gauge's cut-off, for one cell. [default: the training logs']"
+    ),
+]
+FullV = Annotated[
+    float | None,
+    typer.Option(metavar="V", help="Its charging voltage. [default: the training logs']"),
+]
 Html = Annotated[
     Path | None, typer.Option("--html", metavar="F", help="Write a report that opens in a browser.")
 ]
@@ -190,6 +200,8 @@ def verify(
     replay: Annotated[
         Path | None, typer.Option(metavar="F", help="Run against a recording, without a board.")
     ] = None,
+    empty_v: EmptyV = None,
+    full_v: FullV = None,
 ) -> None:
     """Stream logs to a board, and check every stage.
 
@@ -203,7 +215,7 @@ def verify(
 
         span = parse_cycles(cycles)
         stations = choose_stations(port or (), board or (), baud, record, replay, timeout)
-        loaded = Bundle.load(bundle).require_image()
+        loaded = Bundle.load(bundle).require_image().with_voltages(empty_v, full_v)
         # A dead port must show soon however long the logs are, and a mistyped log before any build.
         port_first = port and all(path.exists() for path in logs.paths)
         cells = logs.each() if port_first else logs.read()

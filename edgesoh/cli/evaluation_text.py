@@ -65,15 +65,35 @@ def show_methods(
         say(f"The model does better without its networks on: {', '.join(losses)}.")
 
 
-def show_evaluation(evaluation: "Evaluation") -> None:
-    from edge_models.base.wording import counted
+def _show_charge(evaluation: "Evaluation") -> None:
+    from edge_models.evaluation.charge import RULE
+
+    rows = [
+        [
+            method,
+            _number(score.rmse_pp),
+            "{1:.2f} {0}".format(*max(score.cell_rmse_pp.items(), key=lambda pair: pair[1])),
+            f"{score.given_pct:.1f} %",
+        ]
+        for method, score in evaluation.charge.items()
+    ]
+    say("")
+    say(RULE)
+    show_table(["state of charge", "RMSE, pp", "worst cell", "given"], rows)
+    if shipped := evaluation.charge.get("int8"):
+        say(
+            f"Its 90 % interval holds {_number(shipped.coverage_pct, 1)} % of the time, and is "
+            f"{_number(shipped.interval_width_pp)} pp wide."
+        )
+    if (contest := evaluation.charge_contest) and contest.lost:
+        say("The model loses to the plain method on: SOC.")
+
+
+def _show_health(evaluation: "Evaluation") -> None:
     from edge_models.evaluation.in_use import RULE
     from edge_models.evaluation.scores import SCORED, shipped_method
 
     methods, trust = evaluation.methods, evaluation.trust
-    cells = counted(sum(map(len, evaluation.folds)), "unseen cell")
-    folds = counted(len(evaluation.folds), "fold")
-    say(f"{evaluation.recipe} on {cells}, {folds}, seed {evaluation.seed}")
     if evaluation.estimator == "gauge":
         say(RULE)
         _show_cells(evaluation)
@@ -96,3 +116,15 @@ def show_evaluation(evaluation: "Evaluation") -> None:
             "simulated sensor error",
             {"none": methods[shipped_method(methods)], **evaluation.sensor_errors},
         )
+
+
+def show_evaluation(evaluation: "Evaluation") -> None:
+    from edge_models.base.wording import counted
+
+    cells = counted(sum(map(len, evaluation.folds)), "unseen cell")
+    folds = counted(len(evaluation.folds), "fold")
+    say(f"{evaluation.recipe} on {cells}, {folds}, seed {evaluation.seed}")
+    if not evaluation.scores_only_charge:
+        _show_health(evaluation)
+    if evaluation.charge:
+        _show_charge(evaluation)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from edgesoh.cli.boards import EmptyV, FullV
 from edgesoh.cli.console import say
 from edgesoh.cli.models import BundlePath
 
@@ -21,6 +22,8 @@ def export(
     single_file: Annotated[
         bool, typer.Option("--single-file", help="Write one .c and one .h file, for any IDE.")
     ] = False,
+    empty_v: EmptyV = None,
+    full_v: FullV = None,
 ) -> None:
     """Write C sources, the model and CMake for a firmware tree.
 
@@ -29,7 +32,7 @@ def export(
     from edge_models.bundle import Bundle
     from edgesoh import exporting
 
-    bundle = Bundle.load(bundle_path)
+    bundle = Bundle.load(bundle_path).with_voltages(empty_v, full_v)
     written = exporting.export(bundle, out, all_parts=all_parts, single_file=single_file)
     model = bundle.model
     say(f"Wrote model {model.identity:08x} and its library to {out}, as {len(written)} files.")

@@ -13,7 +13,7 @@ from typer.core import TyperCommand
 
 from edge_models.base.errors import InputError, LogError
 from edge_models.base.files import check_outputs, check_writable, write_atomically
-from edgesoh.cli.boards import Html
+from edgesoh.cli.boards import EmptyV, FullV, Html
 from edgesoh.cli.console import progress_bar, say, show_pairs, warn
 from edgesoh.cli.evaluation_text import show_evaluation
 from edgesoh.cli.log_input import LogInput, takes_logs
@@ -163,6 +163,8 @@ def predict(
     html: Html = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    empty_v: EmptyV = None,
+    full_v: FullV = None,
 ) -> None:
     """Estimate every cycle on the host, with a board's C code.
 
@@ -173,7 +175,7 @@ def predict(
     from edge_models.references.estimates import Prediction
     from edgesoh.tables import prediction_writer
 
-    bundle = Bundle.load(bundle_path)
+    bundle = Bundle.load(bundle_path).with_voltages(empty_v, full_v)
     check_outputs([out, curves, html], [bundle_path, *logs.paths])
     every_s = None if every is None else _seconds(every)
     if every and curves:

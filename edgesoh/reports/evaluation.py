@@ -8,6 +8,7 @@ from edge_models.base.wording import counted
 from edge_models.evaluation import Evaluation, in_use
 from edge_models.evaluation.scores import BASES, SCORED, Contest, Score, contests_of, shipped_method
 from edgesoh.reports.cells import cell_section
+from edgesoh.reports.charge import charge_sections
 from edgesoh.reports.identity import identity_section, tools_facts
 from edgesoh.reports.inside import evenly, importance_sections
 from edgesoh.reports.life import Life, life_charts
@@ -45,9 +46,10 @@ def _verdict(evaluation: Evaluation, contests: list[Contest]) -> Verdict:
     score, soh = evaluation.methods[shipped], contests[0]
     if soh.model is None:
         return Verdict("bad", "NO ESTIMATE", f"The model estimated none {_scored(evaluation)}.")
+    of_what = " of SOC" if evaluation.scores_only_charge else ""
     summary = (
         f"On {counted(len(evaluation.cells), 'cell')} that it never saw, the {shipped} model's "
-        f"RMSE is {error_text(soh.model, 'pp')}, and the plain method's "
+        f"RMSE{of_what} is {error_text(soh.model, 'pp')}, and the plain method's "
         f"{error_text(soh.plain, 'pp')}."
     )
     reasons = []
@@ -57,7 +59,10 @@ def _verdict(evaluation: Evaluation, contests: list[Contest]) -> Verdict:
         reasons.append(f"It loses to the plain method on: {', '.join(losses)}.")
     if harmed := [contest.name for contest in contests if contest.lost_to_base]:
         reasons.append(f"It does better without its networks on: {', '.join(harmed)}.")
-    if score.estimated_pct < _MIN_ESTIMATED_PCT[evaluation.estimator]:
+    if (
+        not evaluation.scores_only_charge
+        and score.estimated_pct < _MIN_ESTIMATED_PCT[evaluation.estimator]
+    ):
         reasons.append(f"It estimated only {score.estimated_pct:.1f} % {_scored(evaluation)}.")
     if losses and not wins:
         return Verdict("doubtful", "LOSES TO THE PLAIN METHOD", summary, reasons)
@@ -117,7 +122,7 @@ def _scores_section(evaluation: Evaluation, contests: list[Contest]) -> Section:
             "Against the plain method",
             ("error", shipped, "plain", ""),
             rows,
-            origins if len(contests) > 1 else "",
+            origins if evaluation.methods["plain"].forecast else "",
         ),
         _scores_table("SOH by method", "method", evaluation.methods, base),
     ]
@@ -183,10 +188,13 @@ def _run_facts(evaluation: Evaluation) -> Facts:
 def write_evaluation(evaluation: Evaluation, path: str | Path) -> None:
     """Reports the scores beside the plain method's, and cells from the worst to the best."""
     contests = contests_of(evaluation.methods)
+    if contest := evaluation.charge_contest:
+        contests = [contest] if evaluation.scores_only_charge else [*contests, contest]
     fingerprints = {name: cell.fingerprint for name, cell in evaluation.cells.items()}
-    sections = [
-        _scores_section(evaluation, contests),
-        *_cell_sections(evaluation),
+    sections = charge_sections(evaluation)
+    if not evaluation.scores_only_charge:
+        sections = [_scores_section(evaluation, contests), *sections, *_cell_sections(evaluation)]
+    sections += [
         *importance_sections(evaluation.importance),
         identity_section([_run_facts(evaluation), tools_facts(evaluation.tools)], fingerprints),
     ]

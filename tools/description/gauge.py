@@ -45,6 +45,57 @@ CONSTANTS = (
     Constant("GAUGE_LAGS", LAGS),
 )
 
+# Those of the fuel gauge's reading.
+CONSTANTS += (
+    Constant("LOWEST_END_MV", 1000, "of an empty or a full voltage"),
+    Constant("HIGHEST_END_MV", 5500),
+    Constant("LEAST_SPAN_MV", 100, "from empty to full"),
+    Constant("CHECKUP_RATE_Q16", 0.2, "at which the tables give an empty voltage, if none is set"),
+    Constant("USUAL_TAPER_RATE_Q16", 0.05, "at which a charge ends, if none is set"),
+    Constant("NEARLY_FULL_V_Q16", 0.025, "a voltage this close to full counts as full"),
+    Constant("NEARLY_FULL_Q14", 0.02, "and so does a charge, at the end of a taper"),
+
+    Constant("FIRST_LOAD_Q16", 0.2, "the recent load, until there has been one"),
+    Constant("DISCHARGING_Q16", 1 / 1024, "a smaller rate is no discharge"),
+    Constant("CHARGING_Q16", 1 / 256, "and no charge"),
+    Constant("LOAD_WINDOW_S", 1200, "the recent load is a mean over about this time"),
+    Constant("YOUNG_WINDOW_S", 300, "until a discharge has lasted so long, old peaks fade at once"),
+    Constant("PEAK_FADING", 5, "later, by this share for each rated capacity that comes out"),
+    Constant("NEW_DISCHARGE_Q16", 0.01, "a record that takes in so much ends a discharge"),
+
+    Constant("SCALE_NOISE_V_Q16", 0.02, "a smaller overpotential says little of its own scale"),
+    Constant("LEAST_SCALE_Q16", 0.25),
+    Constant("MOST_SCALE_Q16", 3.99),
+    Constant("OFFSET_PER_RATE", 50, "the share of a miss that is taken to last, for each C"),
+    Constant("SLOPE_SPAN_Q16", 1 / 32, "of SOC, to each side, over which a slope is read"),
+
+    Constant("LIMIT_S", 10, "for which a current limit holds"),
+    Constant("FAST_SHARE_Q16", 0.465, "how far each lag follows in 25 s: a margin, for cold cells"),
+    Constant("SLOW_SHARE_Q16", 0.08),
+    Constant("SLOWEST_SHARE_Q16", 0.012),
+    Constant("LIMIT_PASSES", 3, "of the search for a limit, from 1C"),
+    Constant("LIMIT_SHARE_Q8", 31 / 32, "of the current that the voltages allow"),
+    Constant("MOST_LIMIT_Q8", 50),
+
+    Constant("TAPER_SPAN_Q16", 0.25, "of SOC below full, whose rise sets the pace of a taper"),
+    Constant("TAPER_START_Q16", 0.5, "the rate at which its resistance is read"),
+    Constant("LEAST_TAPER_RISE_V_Q16", 0.025),
+
+    Constant("GUESS_NOISE_V_Q16", 0.02, "of a first sample, besides hysteresis and load"),
+    Constant("GUESS_REST_RATE_Q16", 1 / 32, "from this rate on, its hysteresis is the load's"),
+    Constant("LEAST_GUESS_MARGIN_Q16", 0.03),
+
+    Constant("OWN_MARGIN_GAIN_Q16", 1.645, "for balancing: 90 % of the filter's own deviation"),
+    Constant("LEAST_OWN_MARGIN_CPCT", 30),
+
+    Constant("SHOWN_PLAY_Q16", 0.01, "the display rises only once so much has come back in"),
+    Constant("SHOWN_EARLY_Q14", 0.015, "and so heads for 100 this far short of full"),
+    Constant("STEEPEST_CPCT", 18_500, "it moves no more for each rated capacity"),
+    Constant("STEEPEST_EVEN_CPCT", 12_000, "or, if that is more, for each usable capacity"),
+    Constant("SHOWN_JUMP_CPCT", 1000, "it jumps if it is this far out, after a break"),
+    Constant("SOC_JUMP_CPCT", 1500, "or after a correction of SOC by so much"),
+)
+
 # ---- Records
 
 LOADS = Choice("load", "The means that describe a record's current.", {
@@ -177,10 +228,31 @@ HEALTH = Struct("health", "", (
     Field("status", "u8", "a soh_status_t"),
 ), public=True)
 
+READING = Struct("reading", "", (
+    Field("usable_mah", "u32", "what will come out before the cut-off",
+          column=Column("usable_ah", 1000)),
+    Field("usable_mwh", "u32", column=Column("usable_wh", 1000)),
+    Field("full_mah", "u32", "what usable_mah would be after a full charge"),
+    Field("to_empty_s", "u32", "at the recent load; SOH_NO_TIME unless discharging",
+          column=Column("to_empty_s")),
+    Field("to_full_s", "u32", "with a charger's taper; SOH_NO_TIME unless charging",
+          column=Column("to_full_s")),
+    Field("discharge_limit_ma", "u32", "for 10 s above the empty voltage; no safety limit",
+          column=Column("discharge_limit_a", 1000)),
+    Field("charge_limit_ma", "u32", "and below the full voltage",
+          column=Column("charge_limit_a", 1000)),
+    Field("soc_cpct", "u16", "the charge in the cell over today's capacity",
+          column=Column("soc_pct", 100)),
+    Field("soc_low_cpct", "u16", "its 90 % interval", column=Column("soc_low_pct", 100)),
+    Field("soc_high_cpct", "u16", column=Column("soc_high_pct", 100)),
+    Field("shown_cpct", "u16", "for a display: 0 at the cut-off, and never rising in a discharge",
+          column=Column("shown_pct", 100)),
+), public=True)
+
 CHOICES = (LOADS, BREAKS, MONITORS)
 STRUCTS = (RECORD, RECENT_LOAD, MEASUREMENT, KALMAN, CELL_STATE, FINDINGS, SAVED)
 OBSERVED = (MEASUREMENT, FINDINGS)  # these get a NumPy type
-PUBLIC = (DETAILS, HEALTH)  # each fills in its typedef in soh.h
+PUBLIC = (DETAILS, HEALTH, READING)  # each fills in its typedef in soh.h
 
 # Columns keep these places. Any other follows, in the order of its row.
 RELEASED_COLUMNS = (

@@ -101,7 +101,7 @@ def predictions(text: str) -> str:
         assert field.column
         kind = "str" if field.name == "alerts" else "int" if field.column.per == 1 else "float"
         lines.append(f"{field.column.name}: {kind} | None = None")
-    return _with_region(text, lines)
+    return _with_region(text, dict.fromkeys(lines))  # two calls may give one column
 
 
 def _setting(field: Field) -> str:

@@ -6,6 +6,8 @@ from typing import Literal, Self
 import numpy as np
 
 from c_kernels import SAMPLE, Outcome
+from c_kernels.description import HIGHEST_END_MV, LEAST_SPAN_MV, LOWEST_END_MV
+from edge_models.base.errors import InputError
 from edge_models.base.progress import Progress
 from edge_models.cells.samples import Samples
 from edge_models.compiler import CompiledNetwork
@@ -13,6 +15,7 @@ from edge_models.fitting.job import Product
 from edge_models.logs.log import Log
 from edge_models.methods.estimator import Estimator, Scores, Traits
 from edge_models.methods.gauge import cell_model, comparison, rows
+from edge_models.methods.gauge.reading.snapshot import ends_of
 from edge_models.methods.gauge.recipe import GaugeRecipe
 from edge_models.methods.gauge.records import GAP_MS, Load
 from edge_models.methods.gauge.settings import HEALTH_UNIT, Settings, sections
@@ -49,6 +52,19 @@ class GaugeEstimator(Settings, Estimator):
     def tolerance_pp(self, networks: Mapping[str, CompiledNetwork]) -> float:
         return comparison.tolerance_pp(self, networks.get("head"))
 
+    def with_voltages(self, empty_v: float | None, full_v: float | None) -> Self:
+        given = {"empty_v": empty_v, "full_v": full_v}
+        changes = {name: volts for name, volts in given.items() if volts is not None}
+        ends = ends_of(self)._replace(**changes)
+        if not ends.are_possible:
+            raise InputError(
+                f"A cell cannot be empty at {ends.empty_v:.4g} V and full at {ends.full_v:.4g} V. "
+                "Give --empty-v and --full-v in volts for one cell, between "
+                f"{LOWEST_END_MV / 1000:g} and {HIGHEST_END_MV / 1000:g}, and with full at least "
+                f"{LEAST_SPAN_MV / 1000:g} above empty."
+            )
+        return self.with_tuning(**changes)
+
     def defect(self, files: Files, has_image: bool) -> str | None:
         for precision in ("float", "int8"):
             if (name := network_file("head", precision)) not in files:
@@ -82,6 +98,7 @@ class GaugeEstimator(Settings, Estimator):
             stage_names={"phase": "record", "indicators": "filter"},
             facts=[
                 ("training saw", ", ".join(seen)),
+                ("empty and full", "{0.empty_v:.2f} V and {0.full_v:.2f} V".format(ends_of(self))),
                 ("90 % interval", f"+/- {100 * self.margin_floor:.2f} pp or more; {basis}"),
             ],
         )

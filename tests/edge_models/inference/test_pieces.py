@@ -94,7 +94,7 @@ def test_a_fault_in_a_pieces_last_row_reaches_into_the_next():
 def test_only_the_latest_cycles_are_held(tmp_path, monkeypatch):
     write_log(LOG, tmp_path / "a.parquet")
     _, pieces = in_pieces(tmp_path / "a.parquet", monkeypatch, 2000)
-    lengths = [len(log.time_s) for log, _ in stretches_of(bundles.bundle("lstm").model, pieces)]
+    lengths = [len(log.time_s) for log, *_ in stretches_of(bundles.bundle("lstm").model, pieces)]
     assert sum(lengths) == len(LOG.time_s) and max(lengths) < len(LOG.time_s) / 4
 
 

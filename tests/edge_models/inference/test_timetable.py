@@ -5,8 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from c_kernels import Cell
+from c_kernels.binding.reading import NO_TIME
+from c_kernels.description import COLUMNS, Reading
 from edge_models.base.errors import InputError, LogError
 from edge_models.cells.rows import cycle_rows, select_cycles, select_rows
+from edge_models.cells.samples import rated_mah, to_samples
 from edge_models.inference.prediction import predict, predict_pieces
 from edge_models.logs.pieces import rows_of
 from edge_models.references.integer_reference import integer_reference
@@ -29,6 +33,11 @@ def numbers(row):
     return row._replace(cycle_count=0, test_time_second=None)
 
 
+def estimated(row):
+    """Without the reading, which moves with every sample."""
+    return numbers(row)._replace(**{column: None for _, column, *_ in COLUMNS[Reading]})
+
+
 def test_a_cycles_row_is_its_last_record(gauge, log):
     last = {each.cycle_count: each for each in integer_reference(gauge.model, log)}
     rows = predict(gauge, log)
@@ -37,8 +46,23 @@ def test_a_cycles_row_is_its_last_record(gauge, log):
     for row in rows[1:]:
         outcome = last[row.cycle_count]
         assert row.soh_pct == outcome.estimate.soh_cpct / 100
-        assert row.soc_pct == outcome.details.soc_cpct / 100
         assert row.resistance_mohm == outcome.details.resistance_uohm / 1000
+
+
+@pytest.mark.parametrize("every_s", [None, 7, HOUR_S])
+def test_a_row_has_the_reading_after_the_last_sample_before_it(gauge, log, every_s):
+    log = select_cycles(log, 1, 2)
+    cell, samples, pushed = Cell(gauge.model, rated_mah(log)), to_samples(log), 0
+    for row in predict(gauge, log, every_s=every_s)[:2000]:
+        end = np.searchsorted(log.time_s, row.test_time_second, "right")
+        cell.feed(samples[pushed:end], observe=False)
+        reading, pushed = cell.read(), end
+        if reading is None:
+            assert row.soc_pct is None
+            continue
+        assert (row.soc_pct, row.usable_wh) == (reading.soc_cpct / 100, reading.usable_mwh / 1000)
+        assert (row.to_full_s is None) == (reading.to_full_s == NO_TIME)
+    assert row.soc_pct and row.pack_usable_ah is None
 
 
 def test_the_lifetime_counters_are_the_logs_charge_and_energy(gauge, log):
@@ -71,8 +95,8 @@ def test_an_estimate_stands_through_days_without_a_record(gauge, log, every_s):
     pieces = [rows_of(log, *ends) for ends in zip(starts, [*starts[1:], None], strict=True)]
     rows, _ = predict_pieces(gauge, pieces, every_s)
     assert rows == predict(gauge, log, every_s=every_s)
-    (standing,) = {numbers(row) for row in rows if 4 <= row.cycle_count <= 6}
-    assert standing == numbers(predict(gauge, log)[2]) and standing.soh_pct
+    (standing,) = {estimated(row) for row in rows if 4 <= row.cycle_count <= 6}
+    assert standing == estimated(predict(gauge, log)[2]) and standing.soh_pct
 
 
 def test_rows_by_time_are_even_and_end_with_the_last_estimate(gauge, log):

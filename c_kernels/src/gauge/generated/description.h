@@ -20,6 +20,46 @@
 #define SOH_LONGEST_SLEEP_S 100000000 /* a longer one wears a cell no more */
 #define SOH_GAUGE_GAP_MS 600000       /* samples further apart have a gap between them */
 #define SOH_GAUGE_LAGS 3
+#define SOH_LOWEST_END_MV 1000 /* of an empty or a full voltage */
+#define SOH_HIGHEST_END_MV 5500
+#define SOH_LEAST_SPAN_MV 100      /* from empty to full */
+#define SOH_CHECKUP_RATE_Q16 13107 /* at which the tables give an empty voltage, if none is set */
+#define SOH_USUAL_TAPER_RATE_Q16 3276 /* at which a charge ends, if none is set */
+#define SOH_NEARLY_FULL_V_Q16 1638    /* a voltage this close to full counts as full */
+#define SOH_NEARLY_FULL_Q14 327       /* and so does a charge, at the end of a taper */
+#define SOH_FIRST_LOAD_Q16 13107      /* the recent load, until there has been one */
+#define SOH_DISCHARGING_Q16 64        /* a smaller rate is no discharge */
+#define SOH_CHARGING_Q16 256          /* and no charge */
+#define SOH_LOAD_WINDOW_S 1200        /* the recent load is a mean over about this time */
+#define SOH_YOUNG_WINDOW_S 300    /* until a discharge has lasted so long, old peaks fade at once */
+#define SOH_PEAK_FADING 5         /* later, by this share for each rated capacity that comes out */
+#define SOH_NEW_DISCHARGE_Q16 655 /* a record that takes in so much ends a discharge */
+#define SOH_SCALE_NOISE_V_Q16 1310 /* a smaller overpotential says little of its own scale */
+#define SOH_LEAST_SCALE_Q16 16384
+#define SOH_MOST_SCALE_Q16 261488
+#define SOH_OFFSET_PER_RATE 50   /* the share of a miss that is taken to last, for each C */
+#define SOH_SLOPE_SPAN_Q16 2048  /* of SOC, to each side, over which a slope is read */
+#define SOH_LIMIT_S 10           /* for which a current limit holds */
+#define SOH_FAST_SHARE_Q16 30474 /* how far each lag follows in 25 s: a margin, for cold cells */
+#define SOH_SLOW_SHARE_Q16 5242
+#define SOH_SLOWEST_SHARE_Q16 786
+#define SOH_LIMIT_PASSES 3     /* of the search for a limit, from 1C */
+#define SOH_LIMIT_SHARE_Q8 248 /* of the current that the voltages allow */
+#define SOH_MOST_LIMIT_Q8 12800
+#define SOH_TAPER_SPAN_Q16 16384  /* of SOC below full, whose rise sets the pace of a taper */
+#define SOH_TAPER_START_Q16 32768 /* the rate at which its resistance is read */
+#define SOH_LEAST_TAPER_RISE_V_Q16 1638
+#define SOH_GUESS_NOISE_V_Q16 1310   /* of a first sample, besides hysteresis and load */
+#define SOH_GUESS_REST_RATE_Q16 2048 /* from this rate on, its hysteresis is the load's */
+#define SOH_LEAST_GUESS_MARGIN_Q16 1966
+#define SOH_OWN_MARGIN_GAIN_Q16 107806 /* for balancing: 90 % of the filter's own deviation */
+#define SOH_LEAST_OWN_MARGIN_CPCT 30
+#define SOH_SHOWN_PLAY_Q16 655       /* the display rises only once so much has come back in */
+#define SOH_SHOWN_EARLY_Q14 245      /* and so heads for 100 this far short of full */
+#define SOH_STEEPEST_CPCT 18500      /* it moves no more for each rated capacity */
+#define SOH_STEEPEST_EVEN_CPCT 12000 /* or, if that is more, for each usable capacity */
+#define SOH_SHOWN_JUMP_CPCT 1000     /* it jumps if it is this far out, after a break */
+#define SOH_SOC_JUMP_CPCT 1500       /* or after a correction of SOC by so much */
 
 #define SOH_STATES 8u
 #define SOH_TRAINED_STATES 8u
