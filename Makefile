@@ -75,7 +75,7 @@ pytest: test-setup
 # Capturing only Python's streams lets a sanitizer's report through.
 sanitize: test-setup
 	rm -rf build/sanitized && mkdir -p build/sanitized
-	cp -r c_kernels edge_models firmware_bridge edgesoh tests hil_tests tools conftest.py \
+	cp -r c_kernels edge_models firmware_bridge edgesoh testbed tests hil_tests tools conftest.py \
 		pyproject.toml build/sanitized
 	cd build/sanitized && export CFLAGS="-g $(SANITIZERS)" && ../../$(BIN)/python c_kernels/build.py && \
 		EDGESOH_DATA="$(abspath $(EDGESOH_DATA))" ASAN_OPTIONS=detect_leaks=0 \

@@ -5,15 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/crc32.h"
 #include "support.h"
-
-static void repair(uint8_t *image, size_t size) {
-    const size_t checked_from = offsetof(soh_image_header_t, image_bytes);
-    put_u32(image + checked_from, (uint32_t)size);
-    put_u32(image + offsetof(soh_image_header_t, crc),
-            soh_crc32(0, image + checked_from, size - checked_from));
-}
 
 static void run_as_estimator(const soh_model_t *model) {
     soh_cell_t cell;
@@ -34,7 +26,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     memcpy(image, data, size);
     soh_result_t result = soh_model_open(&model, image, size);
     if (result != SOH_OK && size >= sizeof(soh_image_header_t)) {
-        repair(image, size);
+        seal_image(image, size);
         result = soh_model_open(&model, image, size);
     }
     if (result == SOH_OK) {

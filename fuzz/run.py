@@ -15,18 +15,19 @@ import numpy as np
 
 from c_kernels import Cell, Model
 from edge_models.cells.samples import to_samples
+from edge_models.methods.gauge.settings import Settings, sections
 from firmware_bridge.boards.toolchain import tool_environment
 from firmware_bridge.wire.framing import encode_frame
 from firmware_bridge.wire.protocol import HEADER, MAX_PAYLOAD_BYTES, Command, Region, Watch
 from firmware_bridge.wire.row_coding import encode_runs, runs_of
 from firmware_bridge.wire.sample_coding import encode_samples
-from hil_tests.material import cell_log, image_of_network
-from tests import bundles
-from tests.firmware_bridge.native import FUZZ_DIR, SANITIZERS, bench_sources, compile_objects, run
-from tests.packs import CELLS, string_of_cells
-from tests.tflite_models import dense_model, lstm_model, transformer_model
+from testbed import bundles
+from testbed.material import cell_log, image_of_network
+from testbed.native import FUZZ_DIR, SANITIZERS, bench_sources, compile_objects, run
+from testbed.packs import CELLS, string_of_cells
+from testbed.tflite_models import dense_model, lstm_model, transformer_model
 
-TARGETS = ("frames", "image", "state", "samples")
+TARGETS = ("frames", "image", "tuning", "state", "samples")
 
 # The largest network that the loader accepts takes many seconds under the sanitizers.
 _HANG_S = 120
@@ -95,6 +96,12 @@ def _state_seeds(image):
         yield cell.save()
 
 
+def _tuning_seed():
+    plain = Settings(rated_mah=1000)
+    start = len(sections(plain, {})["GAUG"]) - 4
+    return sections(plain.with_tuning(), {})["GAUG"][start:]
+
+
 def _sample_seeds():
     """A day of use for each model, with the estimates taken at once. See event_t in samples.c."""
     samples = to_samples(bundles.cell_in_use(days=1))[::4]
@@ -120,9 +127,10 @@ def prepare(folder):
     _write_all(folder / "frames-corpus", _frame_seeds())
     _write_all(folder / "samples-corpus", _sample_seeds())
     _write_all(folder / "image-corpus", estimators + networks)
-    _write_all(
-        folder / "state-corpus", [state for each in estimators for state in _state_seeds(each)]
-    )
+    _write_all(folder / "tuning-corpus", [_tuning_seed()])
+    states = [state for each in estimators for state in _state_seeds(each)]
+    states += [path.read_bytes() for path in bundles.FIXTURES.parent.glob("*/gauge.state")]
+    _write_all(folder / "state-corpus", states)
 
     # Tracing every comparison would slow the networks' inner loops tenfold.
     coverage = ("-fsanitize=fuzzer-no-link", "-fno-sanitize-coverage=trace-cmp")

@@ -1,10 +1,12 @@
-/* Any bytes as a saved state, as they are and then with a correct CRC. The cell then runs on. */
+/* Any bytes as a saved state, as they are and then with a correct length and CRC. The cell
+ * then runs on. */
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/crc32.h"
 #include "support.h"
 
+#define LENGTH_AT 8u
 #define CRC_BYTES 4u
 
 static void try_state(const soh_model_t *model, const uint8_t *state, size_t size) {
@@ -28,6 +30,9 @@ static void try_state(const soh_model_t *model, const uint8_t *state, size_t siz
     if (result == SOH_OK) {
         soh_pack_summary_t summary;
         REQUIRE(soh_pack_summarize(&cell, 1, &summary) != SOH_ERROR_MEMORY);
+        soh_pack_health_t health;
+        REQUIRE(soh_pack_health(&cell, 1, &health) != SOH_ERROR_MEMORY);
+        REQUIRE(health.weakest.soh_low_cpct <= health.weakest.soh_high_cpct);
         run_cycles(&cell, model, 2);
     }
     free(saved);
@@ -40,7 +45,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     const size_t model_count = seed_models(&models);
     uint8_t *repaired = allocate(size);
     memcpy(repaired, data, size);
-    if (size >= CRC_BYTES) {
+    if (size >= LENGTH_AT + 4u + CRC_BYTES) {
+        put_u32(repaired + LENGTH_AT, (uint32_t)size);
         put_u32(repaired + size - CRC_BYTES, soh_crc32(0, repaired, size - CRC_BYTES));
     }
     for (size_t i = 0; i < model_count; i++) {

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/crc32.h"
+#include "image/image.h"
 
 #define STEPS_PER_PHASE 120
 #define CONSTANT_CURRENT_STEPS 105
@@ -111,4 +112,11 @@ void run_cycles(soh_cell_t *cell, const soh_model_t *model, uint32_t cycles) {
     soh_cell_flush(cell);
     estimate_if_ready(cell, model, scratch);
     free(scratch);
+}
+
+void seal_image(uint8_t *image, size_t size) {
+    const size_t checked_from = offsetof(soh_image_header_t, image_bytes);
+    put_u32(image + checked_from, (uint32_t)size);
+    put_u32(image + offsetof(soh_image_header_t, crc),
+            soh_crc32(0, image + checked_from, size - checked_from));
 }

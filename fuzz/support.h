@@ -29,6 +29,9 @@ size_t seed_models(const soh_model_t **models);
 
 void put_u32(uint8_t *bytes, uint32_t value);
 
+/* Writes its length and CRC into the header. */
+void seal_image(uint8_t *image, size_t size);
+
 /* Takes a cell through charges and discharges, and estimates whenever it is ready. */
 void run_cycles(soh_cell_t *cell, const soh_model_t *model, uint32_t cycles);
 

@@ -3,7 +3,7 @@ import pytest
 from firmware_bridge.boards.board import connect
 from firmware_bridge.boards.emulator import Emulator
 from firmware_bridge.verification import verify
-from hil_tests.material import cell_log
+from testbed.material import cell_log
 from tests import bundles
 
 collect_ignore = ["windows"]  # `make windows` runs it

@@ -7,15 +7,15 @@ from c_kernels import Model
 from edge_models.base.errors import BoardError
 from firmware_bridge.boards.emulator import missing_tools
 from firmware_bridge.boards.toolchain import find_board
-from hil_tests.material import cell_log, copy_board, edit, image_of_network, small_image
 from hil_tests.test_conformance import (
     test_each_slots_model_outlives_a_reset,  # noqa: F401
     test_every_stage_matches_the_reference,  # noqa: F401
     test_the_counter_follows_a_loop_of_known_length,  # noqa: F401
 )
 from hil_tests.test_networks import MODELS, assert_matches_tflm, needs_tflm
+from testbed.material import cell_log, copy_board, edit, image_of_network, small_image
+from testbed.tflite_models import dense_model, lstm_model
 from tests import bundles
-from tests.tflite_models import dense_model, lstm_model
 
 FAULTS = """
 static bool (*real_erase)(uint32_t offset);

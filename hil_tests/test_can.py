@@ -12,8 +12,8 @@ from edge_models.base.errors import InputError, LinkError
 from firmware_bridge.boards.emulator import Emulator
 from firmware_bridge.boards.toolchain import build_firmware
 from firmware_bridge.wire.can_bus import CanWire
-from hil_tests.line import cable
-from hil_tests.material import cell_log, estimates, small_image
+from testbed.line import cable
+from testbed.material import cell_log, estimates, small_image
 from tests import bundles
 
 pytest.importorskip("can")

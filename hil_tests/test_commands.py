@@ -14,8 +14,8 @@ from xml.etree import ElementTree
 import pytest
 
 from edge_models.logs import write_log
-from hil_tests.line import at_bytes, cable
-from hil_tests.material import cell_log, copy_board
+from testbed.line import at_bytes, cable
+from testbed.material import cell_log, copy_board
 
 
 @pytest.fixture(scope="module")

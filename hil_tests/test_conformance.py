@@ -14,8 +14,8 @@ from firmware_bridge.boards.meter import INSTRUCTIONS_PER_TURN, Meter
 from firmware_bridge.wire.framing import Deframer, encode_frame
 from firmware_bridge.wire.protocol import HEADER, REPLY_FLAG, Command, Status
 from firmware_bridge.wire.session import RefusedError
-from hil_tests.material import cell_log, image_of_network, small_image, with_wrong_answer
-from tests.tflite_models import dense_model, lstm_model, random_inputs, transformer_model
+from testbed.material import cell_log, image_of_network, small_image, with_wrong_answer
+from testbed.tflite_models import dense_model, lstm_model, random_inputs, transformer_model
 
 NETWORKS = {
     "tensors larger than a frame": lambda: dense_model(inputs=500, layers=(4, 300)),

@@ -3,7 +3,7 @@ import re
 
 from edge_models.logs import write_logs
 from edge_models.simulation.simulator import simulate_cells
-from tests.browser import chromium, open_report, titles
+from testbed.browser import chromium, open_report, titles
 
 
 def charts_of_a_pass(result, out, cycles):

@@ -14,8 +14,8 @@ from firmware_bridge.verification import IncompleteRunError
 from firmware_bridge.wire import session
 from firmware_bridge.wire.framing import FRAME_END
 from firmware_bridge.wire.protocol import Command
-from hil_tests.line import at_bytes, cable, forward, noise, running, terminal
-from hil_tests.material import cell_log, copy_board, edit, estimates, small_image
+from testbed.line import at_bytes, cable, forward, noise, running, terminal
+from testbed.material import cell_log, copy_board, edit, estimates, small_image
 
 LONG_LOG = cell_log(cycles=40)
 

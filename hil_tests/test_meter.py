@@ -9,8 +9,8 @@ from edge_models.cells.samples import to_samples
 from edge_models.compiler import compile_network
 from edge_models.compiler.image import bare_image
 from firmware_bridge.boards.meter import Meter
-from hil_tests.material import cell_log
-from tests.tflite_models import random_inputs, transformer_model
+from testbed.material import cell_log
+from testbed.tflite_models import random_inputs, transformer_model
 
 
 @pytest.fixture(scope="module", params=["m4", "m0"])

@@ -14,7 +14,7 @@ from edge_models.compiler.tflm import run_tflm, tflm_available
 from firmware_bridge.boards.board import connect
 from firmware_bridge.boards.emulator import Emulator, missing_tools
 from firmware_bridge.boards.toolchain import build_firmware, find_board, tool_environment
-from tests.tflite_models import (
+from testbed.tflite_models import (
     Graph,
     dense_model,
     every_operator,

@@ -14,8 +14,8 @@ from serial.rfc2217 import PortManager
 import edgesoh
 from edge_models.base.errors import LinkError
 from edgesoh.cli.boards import default_board
-from hil_tests.line import forward, opened, running
-from hil_tests.material import cell_log
+from testbed.line import forward, opened, running
+from testbed.material import cell_log
 from tests import bundles
 
 

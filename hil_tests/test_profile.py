@@ -20,9 +20,9 @@ from firmware_bridge.boards.emulator import Emulator
 from firmware_bridge.boards.toolchain import build_firmware
 from firmware_bridge.profiling.code_size import code_size
 from firmware_bridge.wire.protocol import CounterKind
-from hil_tests.material import cell_log, copy_board, edit
+from testbed.material import cell_log, copy_board, edit
+from testbed.tflite_models import Graph, dense_model, lstm_model, random_inputs
 from tests import bundles
-from tests.tflite_models import Graph, dense_model, lstm_model, random_inputs
 
 TOOLS = Path(__file__).parents[1] / "tools"
 NETWORK = lstm_model()

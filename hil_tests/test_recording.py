@@ -2,8 +2,8 @@ import pytest
 
 import edgesoh
 from edge_models.base.errors import InputError, LinkError
-from hil_tests.line import at_bytes, cable, noise
-from hil_tests.material import cell_log
+from testbed.line import at_bytes, cable, noise
+from testbed.material import cell_log
 
 
 def without_replay_mark(report):

@@ -14,8 +14,9 @@ from firmware_bridge.verification.comparison import first_difference
 from firmware_bridge.wire import row_coding
 from firmware_bridge.wire.protocol import Command, Status
 from firmware_bridge.wire.session import RefusedError
-from hil_tests.material import cell_log, faulty_board
-from tests import bundles, packs
+from testbed import packs
+from testbed.material import cell_log, faulty_board
+from tests import bundles
 
 
 def logs_in_series(count=3):

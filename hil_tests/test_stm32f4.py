@@ -12,8 +12,8 @@ from edge_models.base.errors import BoardError
 from firmware_bridge.boards.emulator import Emulator
 from firmware_bridge.boards.toolchain import build_firmware
 from firmware_bridge.wire.protocol import CounterKind
-from hil_tests.material import small_image
-from tests.tflite_models import random_inputs
+from testbed.material import small_image
+from testbed.tflite_models import random_inputs
 
 SECTOR_7 = 0x08060000
 

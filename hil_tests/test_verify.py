@@ -17,9 +17,9 @@ from edge_models.references.integer_reference import integer_reference
 from firmware_bridge.boards.emulator import Emulator
 from firmware_bridge.boards.pack import Pack
 from firmware_bridge.boards.toolchain import build_firmware
-from hil_tests.material import cell_log, faulty_board, image_of_network, small_image
+from testbed.material import cell_log, faulty_board, image_of_network, small_image
+from testbed.tflite_models import Graph, dense_model
 from tests import bundles, phases
-from tests.tflite_models import Graph, dense_model
 
 
 def spoiled(function, parameters, spoil):

@@ -4,17 +4,31 @@ Those of a released format are never made again: they prove that later releases 
 """
 
 import sys
-from functools import cache
-from pathlib import Path
 
-from edge_models.bundle import Bundle
 from edge_models.methods.recipe import load_recipe
-from edge_models.simulation.simulator import simulate_cell, simulate_cells
+from edge_models.simulation.simulator import simulate_cells
+from testbed.bundles import (
+    CYCLES,
+    FIXTURES,
+    GAUGE,
+    RECIPES,
+    bundle,
+    bundle_path,
+    cell_in_use,
+    unseen_cell,
+)
 
-FIXTURES = Path(__file__).parent / "fixtures" / "v3"  # of the coming release
-RECIPES = ("lstm", "tops", "partial")  # of the cycle estimator
-GAUGE = "gauge"
-CYCLES = 60
+__all__ = [
+    "CYCLES",
+    "FIXTURES",
+    "GAUGE",
+    "RECIPES",
+    "bundle",
+    "bundle_path",
+    "cell_in_use",
+    "unseen_cell",
+]
+
 # Shrunk, so that they are small to store: one that reads both phases, and two for the host.
 SHRUNK = {
     "dsta-gru": {"filters": 8, "units": 8},
@@ -23,44 +37,22 @@ SHRUNK = {
 }
 
 
-def bundle_path(name):
-    """From the newest folder that has it."""
-    return max(FIXTURES.parent.glob(f"v*/{name}.soh"), key=lambda path: int(path.parent.name[1:]))
-
-
 def writable_fixtures():
     if (FIXTURES / "RELEASED").exists():
         sys.exit(
-            f"{FIXTURES.name} is released. Point FIXTURES in tests/bundles.py at a new folder."
+            f"{FIXTURES.name} is released. Point FIXTURES in testbed/bundles.py at a new folder."
         )
     FIXTURES.mkdir(exist_ok=True)
     return FIXTURES
-
-
-@cache
-def bundle(name):
-    return Bundle.load(bundle_path(name))
 
 
 def training_cells():
     return simulate_cells(8, CYCLES, seed=0)
 
 
-@cache
-def unseen_cell(number=0):
-    """A cell of the same type and life as those that the bundles were trained on."""
-    return simulate_cell(f"unseen{number}", seed=1000 + number, cycles=CYCLES)
-
-
 def laboratory_cells():
     """What the gauge is trained on."""
     return simulate_cells(6, duty="lab", days=24)
-
-
-@cache
-def cell_in_use(duty="taxi", days=7, age=0.7):
-    """A cell of the gauge's type in daily use, of which training saw none."""
-    return simulate_cells(1, seed=1000, duty=duty, days=days, age=age)[0]
 
 
 def recipe(name, network=(), **training):

@@ -12,7 +12,7 @@ from PIL import Image
 from edge_models.simulation.simulator import simulate_cells
 from edgesoh.cli.boards import choose_stations, run_verification
 from edgesoh.reports.plotting import SERIES
-from tests import browser, bundles
+from testbed import browser, bundles
 
 PICTURE = Path(__file__).parent.parent / "docs" / "report.png"
 CHART = "SOH over life"

@@ -13,11 +13,11 @@ from edge_models.cells.samples import to_samples
 from edge_models.logs import write_log
 from edge_models.references.networks import network_file
 from edge_models.simulation.simulator import simulate_cell
-from hil_tests.material import image_of_network
+from testbed.material import image_of_network
+from testbed.tflite_models import random_inputs
 from tests import bundles
 from tests.compatibility import answers, firmware
 from tests.compatibility.snapshot import SECTIONS
-from tests.tflite_models import random_inputs
 
 FOLDER = bundles.FIXTURES
 CHEMISTRIES = ("nmc", "lfp")

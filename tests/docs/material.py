@@ -10,10 +10,10 @@ from edge_models.logs import write_logs
 from edge_models.references.networks import network_file
 from edge_models.simulation.cell import State, draw_life
 from edge_models.simulation.chemistry import chemistry_named
-from hil_tests.material import copy_board
+from testbed.material import copy_board
+from testbed.tflite_models import random_inputs
 from tests import bundles
 from tests.edge_models.logs import samples, traces
-from tests.tflite_models import random_inputs
 
 CELLS = 3
 CYCLES = 12

@@ -18,7 +18,7 @@ from edge_models.methods import recipe
 from edge_models.methods.cycle.training import steps
 from edge_models.workers.base import Inline
 from firmware_bridge.boards.emulator import Emulator
-from hil_tests.material import small_image
+from testbed.material import small_image
 from tests.docs import pages
 from tests.docs.material import WEAKEST, write_material, write_nasa_download, write_pack
 from tests.docs.reader import Reader, check_mention

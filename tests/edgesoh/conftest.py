@@ -1,6 +1,6 @@
 import pytest
 
-from tests.browser import chromium
+from testbed.browser import chromium
 
 
 @pytest.fixture(scope="module")

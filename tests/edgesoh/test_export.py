@@ -21,7 +21,8 @@ from edge_models.logs.write import write_log
 from edge_models.references.integer_reference import integer_reference
 from edgesoh.exporting.folder import RECORD, write_folder
 from firmware_bridge.boards.toolchain import tool_environment
-from tests import bundles, packs
+from testbed import packs
+from tests import bundles
 
 CXX_FLAGS = ("-std=c++11", "-Wall", "-Wextra", "-Wpedantic", "-Werror", "-fno-exceptions")
 

@@ -20,8 +20,8 @@ from edge_models.logs import write_log, write_logs
 from edge_models.methods.recipe import recipe_text
 from edge_models.workers import cluster as cluster_module
 from edge_models.workers import start_workers
+from testbed.cluster import dask_cluster, is_alive, trainers_under, wait_for
 from tests import bundles, tasks
-from tests.cluster import dask_cluster, is_alive, trainers_under, wait_for
 from tests.edge_models.logs import samples
 
 

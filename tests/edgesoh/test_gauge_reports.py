@@ -6,8 +6,8 @@ import numpy as np
 
 import edgesoh
 from edge_models.logs.log import Checkups
+from testbed.browser import figure, open_report, titles
 from tests import bundles
-from tests.browser import figure, open_report, titles
 
 CHARTS = {"SOH over life", "Resistance", "State of charge", "What the model reads"}
 

@@ -24,9 +24,9 @@ from edgesoh.reports.overview import LISTED_CELLS, outline, overview
 from edgesoh.reports.page import Page, Section, Verdict, write_page
 from edgesoh.reports.plotting import BLUE, INK, chart, thinned
 from firmware_bridge.verification.report import Mismatch
-from hil_tests.material import faulty_board
+from testbed.browser import figure, load, open_report, titles
+from testbed.material import faulty_board
 from tests import bundles
-from tests.browser import figure, load, open_report, titles
 from tests.edge_models.logs.samples import write_table
 
 LIFE = {"SOH over life", "Error against the labels", "Integers against floats"}

@@ -18,9 +18,9 @@ from edge_models.logs import write_log
 from edge_models.methods.cycle.estimator import GRID_WORK_BYTES
 from firmware_bridge.verification import rig
 from firmware_bridge.verification.run import run_references
+from testbed.browser import figure, open_report, titles
+from testbed.tflite_models import dense_model
 from tests import bundles
-from tests.browser import figure, open_report, titles
-from tests.tflite_models import dense_model
 
 NAMES = ("<script>alert(1)</script>", "=1+1", "$x$ $\\frac$", "\"a\" 'b' &amp; {{ 7 }}", "电池 ä Ж")
 OLD_PASS = "<h1>PASSED</h1>"

@@ -15,8 +15,8 @@ from edge_models.methods.recipe import cycle_recipe_names, load_recipe, recipe_t
 from edgesoh.cli.main import app
 from edgesoh.searching import run, trial
 from edgesoh.searching.space import Space
+from testbed.cluster import dask_cluster
 from tests import bundles, tasks
-from tests.cluster import dask_cluster
 
 BOARD = SimpleNamespace(info=SimpleNamespace(name="formula", firmware_version="1"))
 BUDGET = {"flash_bytes": 1300}

@@ -2,9 +2,9 @@ from pathlib import Path
 
 from c_kernels.sources import SOURCE_DIR
 from firmware_bridge.boards.toolchain import FIRMWARE_DIR
-from hil_tests.material import image_of_network
-from tests.firmware_bridge.native import AGENT_DIR, FUZZ_DIR, bench_sources, build_program, run
-from tests.tflite_models import dense_model
+from testbed.material import image_of_network
+from testbed.native import AGENT_DIR, FUZZ_DIR, bench_sources, build_program, run
+from testbed.tflite_models import dense_model
 
 HERE = Path(__file__).parent
 WAYS_TO_TEAR = 9

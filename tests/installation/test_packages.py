@@ -11,7 +11,7 @@ import pytest
 
 from edge_models.logs import write_log
 from edge_models.methods.recipe import built_in_names
-from hil_tests.material import cell_log
+from testbed.material import cell_log
 from tests import bundles
 from tests.installation.environments import install, pip, run
 

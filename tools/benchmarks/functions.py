@@ -13,7 +13,7 @@ from firmware_bridge.boards.meter import Meter
 from firmware_bridge.boards.toolchain import Firmware, build_firmware, run_binutil
 from firmware_bridge.profiling.code_size import link_export
 from firmware_bridge.profiling.workload import Workload, in_series, prepare
-from tests import bundles
+from testbed import bundles
 
 _CALLS = ("soh_cell_push", "soh_pack_push", "soh_cell_estimate", "soh_model_invoke")
 _PATIENCE_S = 120.0

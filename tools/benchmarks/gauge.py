@@ -11,7 +11,7 @@ from edge_models.bundle import Bundle
 from edgesoh.cli.console import say
 from firmware_bridge.boards.board import connect
 from firmware_bridge.verification.run import verify
-from tests import bundles
+from testbed import bundles
 from tools.benchmarks.recipes import PACK_CELLS, cost_row, show_code, show_costs
 
 _SMALL_PACK_CELLS = 4

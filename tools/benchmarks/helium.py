@@ -3,7 +3,7 @@
 from edgesoh.cli.console import say
 from firmware_bridge.boards.board import connect
 from firmware_bridge.profiling import profile
-from tests.tflite_models import lstm_model
+from testbed.tflite_models import lstm_model
 
 _USUAL_GAIN = 0.25  # larger weights need scales that grow, which are slower on both cores
 

@@ -12,7 +12,7 @@ from edge_models.logs import Log, read_log
 from firmware_bridge.boards.board import connect
 from firmware_bridge.boards.emulator import Emulator
 from firmware_bridge.verification import Report, verify
-from hil_tests.line import cable, noise, unchanged
+from testbed.line import cable, noise, unchanged
 
 _DAMAGE_RATE = 0.001
 _REPEATS = 10

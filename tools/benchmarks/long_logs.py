@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from tests import bundles
+from testbed import bundles
 
 DAY_S = 86_400
 CELLS = 96

@@ -23,8 +23,8 @@ from edge_models.methods.recipe import load_cycle_recipe
 from edge_models.simulation.simulator import simulate_cells
 from edge_models.training import train
 from edgesoh.cli.main import app
-from tests import bundles
-from tests.cluster import dask_cluster
+from testbed import bundles
+from testbed.cluster import dask_cluster
 
 REPEATS = 5
 FLEET_SIZES = (100, 1000)

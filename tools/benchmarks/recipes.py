@@ -10,7 +10,7 @@ from firmware_bridge.boards.board import Board, connect
 from firmware_bridge.boards.toolchain import build_firmware, run_binutil
 from firmware_bridge.profiling import profile
 from firmware_bridge.profiling.code_size import link_export
-from tests import bundles
+from testbed import bundles
 
 PACK_CELLS = 96
 _HEADER = (

@@ -61,7 +61,7 @@ def _peer_cases(folder: Path) -> list[Case]:
 
 
 def _generated_cases() -> list[Case]:
-    from tests.tflite_models import dense_model, lstm_model, transformer_model
+    from testbed.tflite_models import dense_model, lstm_model, transformer_model
 
     models = {
         "dense 96-48-8": dense_model(96, (48, 8)),

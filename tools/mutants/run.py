@@ -10,7 +10,7 @@ from tools.mutants.faults import Fault
 
 ROOT = Path(__file__).resolve().parents[2]
 
-_COPIED = ("c_kernels", "edge_models", "firmware_bridge", "edgesoh", "tests", "tools")
+_COPIED = ("c_kernels", "edge_models", "firmware_bridge", "edgesoh", "testbed", "tests", "tools")
 _EXTENSION = "_native*.so"
 
 

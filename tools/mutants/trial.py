@@ -18,7 +18,7 @@ from edge_models.simulation.simulator import simulate_cell, simulate_cells
 from edge_models.training.train import compile_and_check
 from firmware_bridge.boards.board import connect
 from firmware_bridge.verification import verify
-from tests import bundles
+from testbed import bundles
 
 CAUGHT, MISSED = "caught by", "missed"
 

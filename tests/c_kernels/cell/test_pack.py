@@ -9,8 +9,8 @@ from c_kernels._native import ffi, lib
 from c_kernels import NO_CURRENT, NO_VOLTAGE, Cell, KernelError, Stage
 from c_kernels.binding.model import allocate
 from c_kernels.binding.pack import MAX_PACK_CELLS, NO_TEMPERATURE, PackSamples, Series
+from testbed.packs import CELLS, balanced, faulty, string_of_cells, without_temperatures
 from tests import bundles, phases
-from tests.packs import CELLS, balanced, faulty, string_of_cells, without_temperatures
 
 
 def results(outcomes):

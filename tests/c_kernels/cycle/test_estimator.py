@@ -22,8 +22,8 @@ from edge_models.compiler import compile_network
 from edge_models.compiler.image import build_image
 from edge_models.inference.prediction import predict
 from edge_models.references.integer_reference import integer_reference
+from testbed.tflite_models import Graph
 from tests import bundles
-from tests.tflite_models import Graph
 
 RECIPES = pytest.mark.parametrize("recipe", [*bundles.RECIPES, "dsta-gru"])
 

@@ -8,7 +8,8 @@ import pytest
 from c_kernels import NO_VOLTAGE, Cell, Status
 from c_kernels.binding.cell import summarize_pack
 from c_kernels.binding.pack import PackSamples, Series
-from tests import bundles, gauges, packs
+from testbed import packs
+from tests import bundles, gauges
 from tests.gauges import HOUR_S, IdealCell, holds
 
 HEALTHS = (0.9, 0.72, 1.0)

@@ -12,8 +12,8 @@ from edge_models.compiler import compile_network
 from edge_models.compiler.image import bare_image
 from edge_models.compiler.program import longest_row
 from firmware_bridge.boards.toolchain import tool_environment
+from testbed.tflite_models import dense_model, lstm_model, transformer_model
 from tests import bundles
-from tests.tflite_models import dense_model, lstm_model, transformer_model
 
 OPENER = r"""
 #include <stdio.h>

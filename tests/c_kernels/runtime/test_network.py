@@ -14,7 +14,7 @@ from c_kernels.binding.network import Network
 from c_kernels.sources import INCLUDE_DIR, SOURCE_DIR
 from edge_models.compiler import compile_network
 from edge_models.compiler.steps import Kernel
-from tests.tflite_models import dense_model, every_operator, transformer_model
+from testbed.tflite_models import dense_model, every_operator, transformer_model
 
 HEADER_BYTES = 24
 DENSE = compile_network(dense_model(12, (5,))).program

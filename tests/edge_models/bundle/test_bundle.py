@@ -17,8 +17,8 @@ from edge_models.cells.rows import select_cycles
 from edge_models.compiler import compile_network
 from edge_models.inference.expected import expect
 from edge_models.inference.prediction import predict
+from testbed.tflite_models import dense_model
 from tests import bundles
-from tests.tflite_models import dense_model
 
 SOURCE = bundles.bundle_path("lstm")
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from c_kernels.binding.network import Network
 from edge_models.compiler import compile_network, streaming
 from edge_models.compiler.tflm import run_tflm, tflm_available
-from tests.tflite_models import (
+from testbed.tflite_models import (
     RELU,
     RELU6,
     RELU_N1_TO_1,

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from c_kernels.binding.network import Network
 from edge_models.base.errors import ModelError
 from edge_models.compiler import compile_network, limits, tflm
-from tests.tflite_models import TANH, Graph, Tensor, every_operator, lstm_model, random_inputs
+from testbed.tflite_models import TANH, Graph, Tensor, every_operator, lstm_model, random_inputs
 
 SEEDS = [graph.to_bytes(output) for graph, output in every_operator()]
 

@@ -8,7 +8,7 @@ import pytest
 from c_kernels.binding.network import Network
 from edge_models.compiler import compile_network
 from edge_models.compiler.image import bare_image
-from tests.tflite_models import Graph, dense_model, every_operator, lstm_model, transformer_model
+from testbed.tflite_models import Graph, dense_model, every_operator, lstm_model, transformer_model
 
 # More than any build of the runtime has been measured to use at -O2.
 STACK_BYTES = 512

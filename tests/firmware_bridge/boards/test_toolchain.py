@@ -13,7 +13,7 @@ from firmware_bridge.boards.toolchain import (
     find_board,
 )
 from firmware_bridge.profiling.code_size import code_size
-from hil_tests.material import copy_board, edit
+from testbed.material import copy_board, edit
 
 
 @pytest.mark.parametrize("name", built_in_boards())

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from c_kernels import SAMPLE
 from firmware_bridge.wire.sample_coding import encode_samples
-from tests.firmware_bridge.native import AGENT_DIR, build_program, run
+from testbed.native import AGENT_DIR, build_program, run
 
 ROOM_BYTES = 236
 DECODER = r"""

@@ -6,8 +6,8 @@ from scipy.special import softmax
 from edge_models.methods.cycle.attention import attention_over_cycles, has_attention
 from edge_models.methods.cycle.float_reference import head_inputs
 from edge_models.references.integer_reference import integer_reference
+from testbed.tflite_models import Graph
 from tests import bundles
-from tests.tflite_models import Graph
 
 CYCLES, WIDTH = 6, 12
 HISTORIES = np.random.default_rng(0).normal(size=(3, CYCLES, WIDTH))

@@ -8,7 +8,7 @@ from c_kernels import NO_CURRENT, NO_VOLTAGE
 from c_kernels.binding.pack import NO_TEMPERATURE, PackSamples
 from edge_models.cells.rows import select_cycles
 from edge_models.cells.samples import to_samples
-from tests import bundles
+from testbed import bundles
 
 CELLS = 5
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from c_kernels.sources import INCLUDE_DIR, SOURCE_DIR, WARNING_FLAGS, c_files
 from firmware_bridge.boards.toolchain import FIRMWARE_DIR, tool_environment
 
-FUZZ_DIR = Path(__file__).resolve().parents[2] / "fuzz"
+FUZZ_DIR = Path(__file__).resolve().parents[1] / "fuzz"
 AGENT_DIR = FIRMWARE_DIR / "agent"
 SANITIZERS = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all")
 

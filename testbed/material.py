@@ -13,7 +13,7 @@ from edge_models.simulation.simulator import simulate_cell
 from firmware_bridge.boards.board import connect
 from firmware_bridge.boards.emulator import Emulator
 from firmware_bridge.boards.toolchain import FIRMWARE_DIR, build_firmware
-from tests.tflite_models import dense_model
+from testbed.tflite_models import dense_model
 
 _CRC_AT, _CHECKED_FROM, _KNOWN_ANSWER_AT = 4, 8, 16
 
