@@ -336,6 +336,9 @@ TUNING = {
     "taper_rate_q24": ("taper_rate", 24, 0),
 }
 
+# For the struct module.
+WIRE_LAYOUTS: dict[type, str] = {Details: "QQQQIH??", Health: "IHHHHB", Reading: "IIIIIIIHHHH"}
+
 # A field, its column, its units in one of the column's, and the flag that it needs.
 COLUMNS: dict[type, list[tuple[str, str, float, str]]] = {
     Details: [

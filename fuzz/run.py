@@ -58,7 +58,9 @@ def _streaming_in_series():
         count, encoded = encode_runs(runs, MAX_PAYLOAD_BYTES - 2)
         script += _request(Command.PUSH_SERIES, "H", count, data=encoded)
         runs = runs[count:]
-    return script + _request(Command.COLLECT, "BB", Watch.DIGESTS, 1)
+    script += _request(Command.COLLECT, "BB", Watch.DIGESTS, 1)
+    script += _request(Command.SLEPT, "HI", 0, 2**31) + _request(Command.QUERY_CELL, "H", 1)
+    return script + _request(Command.QUERY_PACK)
 
 
 def _updating(image):

@@ -29,6 +29,8 @@ def test_the_demo_shows_the_gauge_closing_on_the_truth(run_edgesoh, tmp_path):
     assert abs(soh - truth) < 1.5
     assert high - low < (first_high - first_low) * 0.75
     assert (tmp_path / "gauge.soh").exists()
+    assert "Weakest cell of taxi_pack: taxi_pack_Cell4," in result.stdout
+    assert "cells is taxi_pack_Cell4," in (tmp_path / "pack.html").read_text()
 
 
 def test_with_data_it_trains_lstm(run_edgesoh, tmp_path):

@@ -10,6 +10,7 @@ from edge_models.cells.rows import select_rows
 from edge_models.logs import write_log
 from firmware_bridge.boards.pack import Pack
 from firmware_bridge.verification.comparison import first_difference
+from testbed.material import faulty_board
 from tests import bundles, gauges
 from tests.gauges import IdealCell, wild_samples
 
@@ -29,6 +30,16 @@ def test_gauges_in_series_pass_verify(board):
     assert report.passed, report
     assert report.cells_in_series == 2
     assert report.float_estimates > 100
+
+
+def test_verify_asks_the_board_for_its_alerts(tmp_path):
+    fault = (
+        "estimator->health(cell, health);",
+        "estimator->health(cell, health); health->alerts ^= 1u;",
+    )
+    with faulty_board(tmp_path, "cell/cell.c", *fault) as board:
+        report = edgesoh.verify(board, bundles.bundle("gauge"), bundles.cell_in_use(days=1))
+    assert "stage outputs: cell.health.alerts is 1 instead of 0" in report.failures[0]
 
 
 def test_too_little_use_does_not_pass(board):

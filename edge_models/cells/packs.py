@@ -32,7 +32,7 @@ def by_table(findings: Iterable[_Found]) -> Iterator[list[_Found]]:
     for found in findings:
         files = held_files
         if isinstance(found, Log | LogInPieces):
-            files = found.source.files if found.source and found.source.pack else None
+            files = [found.source.files] if found.source and found.source.pack else None
         if held and files != held_files:
             yield held
             held = []

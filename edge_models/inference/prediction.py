@@ -1,6 +1,6 @@
 """A bundle's estimates for one log, or for those of a pack."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,6 +19,13 @@ from edge_models.references.integer_reference import (
     stretches_of,
 )
 
+Watch = Callable[[Sequence[Prediction]], object]
+"""Is shown every estimate as it is made, some of one cell's at a time."""
+
+
+def _unwatched(_: Sequence[Prediction]) -> None:
+    pass
+
 
 class Predicted(NamedTuple):
     rows: list[Prediction]
@@ -36,44 +43,51 @@ def _stretches(bundle: Bundle, pieces: Iterable[Log], marker: Marker) -> Iterato
 
 
 def predict_pieces(
-    bundle: Bundle, pieces: Iterable[Log], every_s: float | None = None
+    bundle: Bundle, pieces: Iterable[Log], every_s: float | None = None, watch: Watch = _unwatched
 ) -> tuple[list[Prediction], Log]:
     """As `predict`. Also returns the log's last cycles, which carry its warnings."""
     timetable = Timetable(every_s)
     for log, outcomes, readings in _stretches(bundle, pieces, timetable.marks):
-        timetable.add(log, bundle.estimator.predictions(log, outcomes), readings)
+        watch(updates := bundle.estimator.predictions(log, outcomes))
+        timetable.add(log, updates, readings)
     return timetable.finish(), log
 
 
 def _predict_string(
-    bundle: Bundle, names: Sequence[str], blocks: Iterable[Block], every_s: float | None
+    bundle: Bundle,
+    names: Sequence[str],
+    blocks: Iterable[Block],
+    every_s: float | None,
+    watch: Watch,
 ) -> list[list[Prediction]]:
     timetables = [Timetable(every_s, cell) for cell in range(len(names))]
     for stretches in pack_stretches_of(bundle.model, blocks, timetables[0].marks):
         for name, timetable, stretch in zip(names, timetables, stretches, strict=True):
             log = replace(stretch.log, cell=name)
-            timetable.add(
-                log, bundle.estimator.predictions(log, stretch.outcomes), stretch.readings
-            )
+            watch(updates := bundle.estimator.predictions(log, stretch.outcomes))
+            timetable.add(log, updates, stretch.readings)
     return [timetable.finish() for timetable in timetables]
 
 
 def _predict_alone(
-    bundle: Bundle, log: Log | LogInPieces, every_s: float | None
+    bundle: Bundle, log: Log | LogInPieces, every_s: float | None, watch: Watch
 ) -> Predicted | LogError:
     try:
-        rows, end = predict_pieces(bundle, pieces_of(log), every_s)
+        rows, end = predict_pieces(bundle, pieces_of(log), every_s, watch)
     except LogError as error:
         return error
     return Predicted(rows, end.warnings)
 
 
 def predict_cells(
-    bundle: Bundle, logs: Sequence[Log | LogInPieces], every_s: float | None = None
+    bundle: Bundle,
+    logs: Sequence[Log | LogInPieces],
+    every_s: float | None = None,
+    watch: Watch = _unwatched,
 ) -> list[Predicted | LogError]:
     """A gauge compares cells in series, so it takes those together. A bad log spoils no other."""
     if len(logs) == 1 or not bundle.estimator.traits.continuous:
-        return [_predict_alone(bundle, log, every_s) for log in logs]
+        return [_predict_alone(bundle, log, every_s, watch) for log in logs]
     found: dict[int, Predicted | LogError] = {}
     warnings = {}
     with StoredCells() as stored:
@@ -85,7 +99,7 @@ def predict_cells(
         for string in stored.strings():
             names = [logs[index].cell for index in string]
             try:
-                rows = _predict_string(bundle, names, stored.blocks(string), every_s)
+                rows = _predict_string(bundle, names, stored.blocks(string), every_s, watch)
             except LogError as error:
                 found |= dict.fromkeys(string, error)
             else:

@@ -46,11 +46,11 @@ class Firmware:
 
     def _start(self) -> None:
         self._pushed_at_start = self._pushed
-        self._series = None
+        self.series = None
         if self._in_series:
-            self._series = Series(self._model, self._in_series, self._rating_mah)
+            self.series = Series(self._model, self._in_series, self._rating_mah)
         self.cells: Sequence[Cell] = (
-            self._series.cells if self._series else [Cell(self._model, self._rating_mah)]
+            self.series.cells if self.series else [Cell(self._model, self._rating_mah)]
         )
 
     def _keep(self, found: Iterable[tuple[int, Outcome]]) -> None:
@@ -61,15 +61,15 @@ class Firmware:
 
     def _push(self, samples: Samples | PackSamples, tape: Tape | None) -> None:
         if isinstance(samples, PackSamples):
-            assert self._series
-            self._keep(self._series.feed(samples, self._observe, tape))
+            assert self.series
+            self._keep(self.series.feed(samples, self._observe, tape))
         else:
             self._keep((0, each) for each in self.cells[0].feed(samples, self._observe, tape))
         self._pushed += len(samples)
 
     def flush(self) -> None:
-        if self._series:
-            self._keep(self._series.flush(self._observe))
+        if self.series:
+            self._keep(self.series.flush(self._observe))
         else:
             self._keep((0, each) for each in self.cells[0].flush(self._observe))
 

@@ -76,12 +76,14 @@ def demo(
     """Train, quantize, flash and verify in one go.
 
     It trains the gauge on simulated laboratory cells, and streams weeks of simulated daily use to
-    an emulated board. With --data, it streams the last of your cells.
+    an emulated board. Then it finds the bad cell of a simulated pack. With --data, it streams the
+    last of your cells.
     """
     from edge_models.inference.prediction import predict
     from edge_models.methods.gauge.recipe import GaugeRecipe
     from edge_models.methods.recipe import load_recipe
     from edge_models.training.train import train
+    from edgesoh.cli.bad_cell import show_bad_cell
     from edgesoh.cli.closing_in import show_closing_in
     from edgesoh.tables import prediction_writer
 
@@ -116,5 +118,8 @@ def demo(
         show_closing_in(report.cells[0].results, shown)
     with prediction_writer(out / "estimates.csv", None) as write:
         write(predict(bundle, shown))
+    reports = f"{report_path} in a browser for the report"
+    if is_gauge and not logs:
+        reports += f", and {show_bad_cell(bundle, out)} for the pack's"
     say(f"\nThe bundle, the estimates and the verdict are in {out}.")
-    say(f"Open {report_path} in a browser for the report.")
+    say(f"Open {reports}.")

@@ -92,6 +92,7 @@ def _show_charge(evaluation: "Evaluation") -> None:
 def _show_health(evaluation: "Evaluation") -> None:
     from edge_models.evaluation.in_use import RULE
     from edge_models.evaluation.scores import SCORED, shipped_method
+    from edge_models.evaluation.shortcomings import false_confidence, large_errors
 
     methods, trust = evaluation.methods, evaluation.trust
     if evaluation.estimator == "gauge":
@@ -111,6 +112,8 @@ def _show_health(evaluation: "Evaluation") -> None:
             f"Resistance is {fmean(errors.values()):.1f} % off its labels (RMS), and "
             f"{errors[worst]:.1f} % in the worst cell, {worst}."
         )
+    for shortcoming in (*large_errors(evaluation), *false_confidence(evaluation)):
+        say(shortcoming)
     if evaluation.sensor_errors:
         _show_scores(
             "simulated sensor error",

@@ -4,7 +4,6 @@ import json
 import re
 from collections import Counter
 from contextlib import closing
-from operator import attrgetter
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -171,6 +170,7 @@ def predict(
     A bad log is reported and makes the exit code 2; the other cells are still written.
     """
     from edge_models.bundle import Bundle
+    from edge_models.inference.findings import Alerts, latest_estimate, weakest_sentence
     from edge_models.inference.fleet import predict_files
     from edge_models.references.estimates import Prediction
     from edgesoh.tables import prediction_writer
@@ -189,7 +189,8 @@ def predict(
         )
     written = set()
     statuses: Counter[str] = Counter()
-    weakest: dict[str, Prediction] = {}  # by pack
+    packs: dict[str, list[Prediction]] = {}  # each cell's latest estimate
+    alerts = Alerts()
     with (
         progress_bar() as progress,
         prediction_writer(out, curves) as write,
@@ -218,18 +219,17 @@ def predict(
             statuses.update(row.status for row in rows)
             write(rows)
             written.add(cell.cell)
-            latest = next((row for row in reversed(rows) if row.soh_pct is not None), None)
-            if latest and cell.source and (pack := cell.source.pack):
-                weakest[pack] = min(weakest.get(pack, latest), latest, key=attrgetter("soh_pct"))
+            alerts.add(rows)
+            if cell.source and (pack := cell.source.pack) and (latest := latest_estimate(rows)):
+                packs.setdefault(pack, []).append(latest)
         if not written:  # every log was bad, so earlier files stay as they are
             raise typer.Exit(LogError.exit_code)
     counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
     say(f"Wrote {statuses.total()} {'rows' if every else 'cycles'} to {out}: {counts}")
-    for pack, row in weakest.items():
-        say(
-            f"Weakest cell of {pack}: {row.cell}, at {row.soh_pct:.2f} % "
-            f"({row.soh_low_pct:.2f} to {row.soh_high_pct:.2f}, {row.status})"
-        )
+    for sentence in alerts.sentences():
+        say(f"Alert: {sentence}")
+    for pack, estimates in packs.items():
+        say(weakest_sentence(pack, estimates))
     if html:
         from edgesoh.reports import write_predictions
 

@@ -7,6 +7,7 @@ from statistics import fmean
 from edge_models.base.wording import counted
 from edge_models.evaluation import Evaluation, in_use
 from edge_models.evaluation.scores import BASES, SCORED, Contest, Score, contests_of, shipped_method
+from edge_models.evaluation.shortcomings import false_confidence, large_errors
 from edgesoh.reports.cells import cell_section
 from edgesoh.reports.charge import charge_sections
 from edgesoh.reports.identity import identity_section, tools_facts
@@ -52,7 +53,8 @@ def _verdict(evaluation: Evaluation, contests: list[Contest]) -> Verdict:
         f"RMSE{of_what} is {error_text(soh.model, 'pp')}, and the plain method's "
         f"{error_text(soh.plain, 'pp')}."
     )
-    reasons = []
+    too_large = large_errors(evaluation)
+    reasons = [*too_large, *false_confidence(evaluation)]
     losses = [contest.name for contest in contests if contest.lost]
     wins = any(contest.lost is False for contest in contests)
     if losses:
@@ -66,6 +68,8 @@ def _verdict(evaluation: Evaluation, contests: list[Contest]) -> Verdict:
         reasons.append(f"It estimated only {score.estimated_pct:.1f} % {_scored(evaluation)}.")
     if losses and not wins:
         return Verdict("doubtful", "LOSES TO THE PLAIN METHOD", summary, reasons)
+    if too_large:
+        return Verdict("doubtful", "LARGE ERROR", summary, reasons)
     if reasons or not wins:
         return Verdict("doubtful", "MIXED RESULT", summary, reasons)
     return Verdict("good", "AS GOOD AS THE PLAIN METHOD, OR BETTER", summary)

@@ -181,7 +181,10 @@ def _gauge_charts(
         plot.dots((days[rows], log.voltage_v[rows]), GREY, "samples")
         plot.dots((middles[read], records.voltage_v[read]), SERIES[0], "records")
 
-    caption = "A record holds the means over 2 % of the rated charge, or over half an hour."
+    caption = (
+        f"The voltage from {days[rows][0]:,.1f} to {days[rows][-1]:,.1f} days. The gauge reads its "
+        "mean in each record, which spans 2 % of the rated charge or half an hour."
+    )
     return [chart("What the model reads", ("days", "voltage, V"), draw, caption)]
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from edge_models.cells.labelled import MIN_SCORED_SOH_PCT
+from edge_models.inference.findings import latest_estimate
 from edge_models.logs.log import Floats
 from edge_models.references.estimates import Prediction
 from edgesoh.reports.page import Chart
@@ -36,7 +37,8 @@ _FORECAST_ORIGINS = (0, 0.4, 0.75, 1)  # as shares of the cycles that have a for
 class Life:
     """`rows` are the estimates that ship, from `source`. Mappings are by cycle.
 
-    A gauge's life is drawn `by_time`, and from its `records` as far as those go.
+    A gauge's life is drawn `by_time`, and from its `records` as far as those go. `recent` are
+    those of the log's last days.
     """
 
     cell: str
@@ -50,6 +52,7 @@ class Life:
     by_time: bool = False
     records: Sequence[Prediction] = ()
     labels_mohm: Mapping[int, float] = field(default_factory=dict)
+    recent: Sequence[Prediction] = ()
 
     @property
     def axis(self) -> str:
@@ -100,7 +103,7 @@ class Life:
 
     @property
     def latest(self) -> Prediction | None:
-        return next((row for row in reversed(self.rows) if row.soh_pct is not None), None)
+        return latest_estimate(self.rows)
 
     @property
     def errors_pp(self) -> dict[int, float]:
@@ -111,6 +114,11 @@ class Life:
         """Over the cycles that `evaluate` scores."""
         errors = [e for c, e in self.errors_pp.items() if self.labels_pct[c] >= MIN_SCORED_SOH_PCT]
         return float(np.sqrt(np.mean(np.square(errors)))) if errors else None
+
+
+def last_days(records: Sequence[Prediction]) -> list[Prediction]:
+    start_s = (records[-1].test_time_second or 0) - RECENT_DAYS * DAY_S if records else 0
+    return [row for row in records if (row.test_time_second or 0) >= start_s]
 
 
 def _difference(values: Mapping[int, float], others: Mapping[int, float]) -> dict[int, float]:
@@ -207,14 +215,15 @@ def _resistance_chart(life: Life) -> Chart:
     return chart("Resistance", (life.axis, f"resistance, {MILLIOHM}"), draw)
 
 
-def _charge_chart(life: Life, known: Sequence[Prediction]) -> Chart:
-    recent = [row for row in known if life.place(row) >= life.place(known[-1]) - RECENT_DAYS]
-
+def _charge_chart(life: Life, recent: Sequence[Prediction]) -> Chart:
     def draw(plot: Plot) -> None:
         plot.dots(life.trace("soc_pct", recent), BLUE, life.source)
         plot.axes.set_ylim(-2, 102)
 
-    caption = f"After each record, up to the last {RECENT_DAYS} days of them."
+    caption = (
+        "The charge in the cell over its capacity, each time that the gauge estimated, from "
+        f"{life.place(recent[0]):,.1f} to {life.place(recent[-1]):,.1f} days."
+    )
     return chart("State of charge", (life.axis, "state of charge, %"), draw, caption)
 
 
@@ -229,7 +238,7 @@ def life_charts(life: Life, tolerance_pp: float | None = None) -> list[Chart]:
         charts.append(_float_chart(life, tolerance_pp))
     if life.column("resistance_mohm"):
         charts.append(_resistance_chart(life))
-    if known := [row for row in life.records if row.soc_pct is not None]:
+    if known := [row for row in life.recent if row.soc_pct is not None]:
         charts.append(_charge_chart(life, known))
     if forecasts := [row for row in life.rows if row.rul_cycles and row.knots_pct]:
         charts += [_forecast_chart(life, forecasts), _rul_chart(life)]

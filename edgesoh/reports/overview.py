@@ -38,6 +38,8 @@ def outline(life: Life, first: Columns, last: Columns) -> Outline:
     elif life.rows:
         columns[f"resistance, {MILLIOHM}"] = number(life.rows[-1].resistance_mohm, 2)
         columns["status"] = life.rows[-1].status
+        if alerts := life.rows[-1].alerts:
+            columns["alerts"] = Mark("bad", alerts)
     if life.rmse_pp is not None:
         columns["RMSE, pp"] = error_text(life.rmse_pp)
     soh_pct, errors_pp = (

@@ -6,7 +6,10 @@ from os.path import commonprefix
 from pathlib import Path
 from string import digits
 
+from edge_models.base.wording import counted
+from edge_models.inference.findings import range_text, weakest_of
 from edge_models.logs.log import Source
+from edge_models.references.estimates import Prediction
 from edgesoh.reports.life import Life
 from edgesoh.reports.page import Block, Chart, Map, Place, Section, number
 from edgesoh.reports.plotting import BLUE, ORANGE, Plot, chart
@@ -21,12 +24,14 @@ class _Pack:
     latest_pct: dict[str, float | None] = field(default_factory=dict)  # by cell, in order
     lowest_pct: dict[int, float] = field(default_factory=dict)  # by cycle
     highest_pct: dict[int, float] = field(default_factory=dict)
-    weakest: Life | None = None
+    latest: list[Prediction] = field(default_factory=list)
+    weakest: Life | None = None  # by however little
     weakest_pct: float = float("inf")
 
     def add(self, life: Life) -> None:
         latest_pct = life.latest.soh_pct if life.latest else None
         self.latest_pct[life.cell] = latest_pct
+        self.latest += filter(None, [life.latest])
         if latest_pct is not None and latest_pct < self.weakest_pct:
             self.weakest, self.weakest_pct = life, latest_pct
         for cycle, soh_pct in life.soh_pct.items():
@@ -57,7 +62,8 @@ def _map(pack: _Pack) -> Map:
 def _charts(pack: _Pack, weakest: Life) -> list[Chart]:
     def range_of_cells(plot: Plot) -> None:
         plot.band(weakest.points(pack.lowest_pct), weakest.points(pack.highest_pct), "all cells")
-        plot.line(weakest.points(weakest.soh_pct), ORANGE, weakest.cell)
+        if weakest_of(pack.latest):
+            plot.line(weakest.points(weakest.soh_pct), ORANGE, weakest.cell)
 
     def spread(plot: Plot) -> None:
         apart_pp = {cycle: pct - pack.lowest_pct[cycle] for cycle, pct in pack.highest_pct.items()}
@@ -65,8 +71,9 @@ def _charts(pack: _Pack, weakest: Life) -> list[Chart]:
         plot.axes.set_ylim(0, 1.1 * max(*apart_pp.values(), _LEAST_SHADED_PP))
 
     caption = "Among the cells that have an estimate then."
+    title = "The weakest cell and the rest" if weakest_of(pack.latest) else "The cells' range"
     return [
-        chart("The weakest cell and the rest", (weakest.axis, "SOH, %"), range_of_cells),
+        chart(title, (weakest.axis, "SOH, %"), range_of_cells),
         chart("Spread over time", (weakest.axis, "best - weakest, pp"), spread, caption),
     ]
 
@@ -77,10 +84,17 @@ def _section(pack: _Pack, more: str) -> Section:
     if pack.weakest:
         blocks += _charts(pack, pack.weakest)
         intro = (
+            f"None of its {len(pack.latest_pct):,} cells is clearly the weakest. Their estimates "
+            f"lie from {range_text(pack.latest)}."
+        )
+    if pack.weakest and weakest_of(pack.latest):
+        intro = (
             f"The weakest of its {len(pack.latest_pct):,} cells is {pack.weakest.cell}, at "
             f"{pack.weakest_pct:.2f} %. That is {pack.best_pct - pack.weakest_pct:.2f} pp below "
             "the best."
         )
+    if blind := len(pack.latest_pct) - len(pack.latest) if pack.latest else 0:
+        intro += f" It may hide a weaker one: there is no estimate for {counted(blind, 'cell')}."
     return Section(f"Pack {pack.name}", blocks, intro + more)
 
 

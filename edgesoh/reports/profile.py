@@ -27,7 +27,13 @@ def cost_tiles(profile: Profile) -> list[Tile]:
     note = profile.unit + (", emulated" if profile.unit == "instructions" else "")
     if profile.microseconds is not None:
         note += f", {profile.microseconds:,.0f} \N{MICRO SIGN}s"
-    ram_note = "bytes" if profile.stack_bytes else "bytes, without the stack"
+    ram_note = "bytes"
+    if profile.cell_bytes:
+        ram_note += (
+            " for one cell" if profile.cells == 1 else f" for {profile.cells} cells in series"
+        )
+    if not profile.stack_bytes:
+        ram_note += ", without the stack"
     tiles = [
         Tile(summary.total_name(profile).capitalize(), number(profile.total.mean), note),
         Tile("RAM", number(profile.ram_bytes), ram_note),

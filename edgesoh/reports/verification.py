@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields
 from pathlib import Path
 
 from edge_models.base.errors import InputError
@@ -11,8 +10,8 @@ from edge_models.bundle import Bundle
 from edge_models.cells.labelled import LabelledCell
 from edge_models.cells.rows import select_cycles
 from edge_models.logs.log import Log
-from edge_models.references.estimates import Prediction
 from edge_models.references.integer_reference import integer_reference
+from edgesoh.reports.alerts import alert_sections
 from edgesoh.reports.cells import (
     cell_section,
     labelled,
@@ -22,7 +21,7 @@ from edgesoh.reports.cells import (
 )
 from edgesoh.reports.identity import bundle_facts, identity_section
 from edgesoh.reports.inside import importance_sections, inside_charts
-from edgesoh.reports.life import Life, life_charts
+from edgesoh.reports.life import Life, last_days, life_charts
 from edgesoh.reports.overview import DETAILED_CELLS, outline, overview
 from edgesoh.reports.page import (
     Facts,
@@ -38,11 +37,10 @@ from edgesoh.reports.page import (
 )
 from edgesoh.reports.profile import cost_section, cost_tiles
 from firmware_bridge.profiling.report import Profile
-from firmware_bridge.verification.report import CellReport, CycleResult, Report
+from firmware_bridge.verification.report import CellReport, Report
 
 # The gravest first.
 _TONES: dict[str, Tone] = {"FAILED": "bad", "INCOMPLETE": "doubtful", "PASSED": "good"}
-_ROW_FIELDS = [field.name for field in fields(CycleResult) if field.name in Prediction._fields]
 
 
 def _board_name(report: Report) -> str:
@@ -74,7 +72,10 @@ def _verdict(reports: Sequence[Report], gravest: Report) -> Verdict:
         for report in reports
         for reason in filter(None, [report.error, *report.failures])
     ]
-    return Verdict(_TONES[word], word, _summary(boards, gravest), reasons)
+    summary = _summary(boards, gravest)
+    if raised := len(gravest.alerts().raised()):
+        summary += f" The gauge raised {counted(raised, 'alert')} about the cells."
+    return Verdict(_TONES[word], word, summary, reasons)
 
 
 def _tiles(report: Report) -> list[Tile]:
@@ -130,9 +131,7 @@ def _boards_sections(reports: Sequence[Report], drawn: Report) -> list[Section]:
 
 
 def _life(cell: CellReport, by_time: bool) -> Life:
-    def row(result: CycleResult) -> Prediction:
-        return Prediction(cell.cell, **{name: getattr(result, name) for name in _ROW_FIELDS})
-
+    records = [result.row(cell.cell) for result in cell.results] if by_time else []
     # Of a cycle's phases, one with an estimate speaks for it, and one that is ok before others.
     ranked = sorted(cell.results, key=lambda each: (each.soh_pct is not None, each.status == "ok"))
     # Of a gauge's records, the last does.
@@ -142,11 +141,12 @@ def _life(cell: CellReport, by_time: bool) -> Life:
     return Life(
         cell.cell,
         "board",
-        [row(result) for _, result in results],
+        [result.row(cell.cell) for _, result in results],
         float_pct={cycle: soh_pct for cycle, soh_pct in floats.items() if soh_pct is not None},
         mismatch_cycle=cell.mismatches[0].cycle_count if cell.mismatches else None,
         by_time=by_time,
-        records=list(map(row, cell.results)) if by_time else (),
+        records=records,
+        recent=last_days(records),
     )
 
 
@@ -234,6 +234,7 @@ def write_verification(
     profiles = [cost for cost in costs if isinstance(cost, Profile)]
     sections = [
         *_mismatch_sections(differing, bundle.estimator.traits.stage_names),
+        *alert_sections(drawn.alerts()),
         *_boards_sections(reports, drawn),
         *_cell_sections(drawn, bundle, cells, fingerprints),
         *importance_sections(bundle.manifest.importance),

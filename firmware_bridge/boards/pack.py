@@ -9,6 +9,12 @@ from c_kernels.binding.cell import PackSummary
 from c_kernels.binding.values import ESTIMATE_BYTES
 from edge_models.base.errors import BoardError, ModelError
 from firmware_bridge.boards.board import Board
+from firmware_bridge.wire.outputs import (
+    CellOutputs,
+    PackOutputs,
+    read_cell_outputs,
+    read_pack_outputs,
+)
 from firmware_bridge.wire.protocol import (
     MAX_PAYLOAD_BYTES,
     REBUILD_ADVICE,
@@ -89,16 +95,27 @@ class BoardCells:
 
     def __init__(self, board: Board) -> None:
         self._session = board.session
-        self._image = board.required_image()
+        self.image = board.required_image()
 
     def slept(self, cell: int, asleep_s: int) -> None:
         """An earlier release's agent cannot be told, and goes by the samples' clock."""
-        if self._image.serves(Command.SLEPT):
+        if self.image.serves(Command.SLEPT):
             self._session.request(Command.SLEPT, _CELL_AND_NUMBER.pack(cell, asleep_s))
+
+    @property
+    def answers_queries(self) -> bool:
+        return self.image.serves(Command.QUERY_PACK)
+
+    def query(self, cell: int) -> CellOutputs:
+        """A gauge's newest estimate with its alerts, its details and its reading."""
+        return read_cell_outputs(self._session.request(Command.QUERY_CELL, _CELL.pack(cell)))
+
+    def query_pack(self) -> PackOutputs:
+        return read_pack_outputs(self._session.request(Command.QUERY_PACK))
 
     def save(self, cell: int) -> bytes:
         self._session.request(Command.SAVE, _CELL.pack(cell))
-        return self._session.read(Region.TRANSFER, self._image.state_bytes)
+        return self._session.read(Region.TRANSFER, self.image.state_bytes)
 
     def restore(self, cell: int, state: bytes) -> bool:
         """Call it straight after the cell was started. False if the library refuses the state."""

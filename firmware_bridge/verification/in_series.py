@@ -1,13 +1,18 @@
 """Logs that share their time and current, on their way through soh_pack_push."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import cycle
 
 from c_kernels import Model
 from c_kernels.binding.pack import PackSamples
 from edge_models.references.integer_reference import Firmware
 from firmware_bridge.boards.board import Board
 from firmware_bridge.boards.series import BoardSeries, Result
-from firmware_bridge.verification.comparison import summary_difference
+from firmware_bridge.verification.comparison import (
+    cell_difference,
+    pack_difference,
+    summary_difference,
+)
 from firmware_bridge.verification.tally import Tally
 
 
@@ -22,6 +27,7 @@ class StringRun:
         # It goes through all that the board's cells do.
         self._twin = Firmware(model, self._reference.rated_mah, len(tallies), observe=False)
         self._twin_row = 0
+        self._turns = cycle(range(len(tallies)))
         for tally in tallies:
             tally.next_result = 0
         self._start(0)
@@ -44,16 +50,27 @@ class StringRun:
         for tally in self._tallies:
             tally.reached(self._row)
 
+    def _query(self, cells: Iterable[int]) -> None:
+        series, twin = self._series, self._twin
+        for cell in cells:
+            self._tallies[cell].note_answer(cell_difference(series, cell, twin.cells[cell]))
+        if all(tally.agrees for tally in self._tallies) and (
+            difference := pack_difference(series, twin.cells, twin.series)
+        ):
+            self._tallies[0].note_pack_mismatch(difference)
+
     def _push(self, end_row: int, on_progress: Callable[[], None]) -> None:
         for pushed in self._series.push(end_row - self._first_row):
             if pushed.results:
                 self._take(pushed.results)
+                self._query([next(self._turns)])  # All of them would double the traffic.
             on_progress()
         self._take([])
 
     def _shut_down(self) -> list[bytes]:
         self._take(self._series.flush())
         self._twin.flush()
+        self._query(range(len(self._tallies)))
         states = [self._series.save(cell) for cell in range(len(self._tallies))]
         for tally, state, wanted in zip(self._tallies, states, self._twin.save(), strict=True):
             tally.compare_state(state, wanted)

@@ -7,6 +7,7 @@ doing so changes no later result. Otherwise it starts again from the first sampl
 
 from collections import deque
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -14,10 +15,12 @@ from c_kernels import Cell, Model, Outcome
 from edge_models.cells.samples import Wake
 from edge_models.references.integer_reference import Firmware
 from firmware_bridge.boards.pack import Pack
+from firmware_bridge.verification.comparison import cell_difference
 from firmware_bridge.verification.tally import Tally
 
 # Saving a state this seldom adds a few percent to the traffic.
 _SAMPLES_PER_STATE_BYTE = 10
+_PUSHES_PER_QUERY = 4  # which adds about a tenth
 _KEPT_CHECKPOINTS = 4
 _POWER_CUT_ATTEMPTS = 4
 _TRIAL_BLOCK_SAMPLES = 4096
@@ -47,6 +50,7 @@ class Lane:
         self._expected = tally.expected
         self._checkpoints: deque[_Checkpoint] = deque(maxlen=_KEPT_CHECKPOINTS)
         self._power_cut_attempts = 0
+        self._pushes = count()
         self._final_state = b""
         self._go_to(None, 0, 0)
 
@@ -125,13 +129,19 @@ class Lane:
         self.tally.reached(self._next_sample)
         for result in pushed.results:
             self.tally.compare(*result)
+        if next(self._pushes) % _PUSHES_PER_QUERY == 0:
+            self._query(pack, cell)
         if pushed.results and self.tally.agrees:
             self._consider_checkpoint(pack, cell)
+
+    def _query(self, pack: Pack, cell: int) -> None:
+        self.tally.note_answer(cell_difference(pack, cell, self.twin()))
 
     def _flush(self, pack: Pack, cell: int) -> None:
         for result in pack.flush(cell):
             self.tally.compare(*result)
         self.twin().flush(observe=False)
+        self._query(pack, cell)
 
     def _checked_state(self, pack: Pack, cell: int) -> bytes:
         state = pack.save(cell)
@@ -141,6 +151,7 @@ class Lane:
     def _restart(self, pack: Pack, cell: int, state: bytes) -> None:
         self._restart_cell(pack, cell, state)
         self._twin = self._reference_cell(self.twin().save())
+        self._query(pack, cell)
 
     def _wake(self, pack: Pack, cell: int, wake: Wake) -> None:
         if wake.restarted:

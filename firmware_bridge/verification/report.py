@@ -7,6 +7,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from edge_models.base.wording import counted
+from edge_models.inference.findings import Alerts, range_text, weakest_of
+from edge_models.references.estimates import Prediction
 from firmware_bridge.wire.link import LinkCounts
 from firmware_bridge.wire.protocol import REBUILD_ADVICE
 
@@ -21,7 +23,7 @@ class Mismatch:
 
     cell: str
     cycle_count: int | None
-    stage: str  # the first that differs: one of the library's, or "estimate", "state" or "pack"
+    stage: str  # the first that differs: the library's, "estimate", "outputs", "state" or "pack"
     detail: str
 
     @property
@@ -51,6 +53,11 @@ class CycleResult:
     test_time_second: float | None = None
     resistance_mohm: float | None = None
     soc_pct: float | None = None
+    alerts: str | None = None
+
+    def row(self, cell: str) -> Prediction:
+        shared = (name for name in Prediction._fields if hasattr(self, name))
+        return Prediction(cell, **{name: getattr(self, name) for name in shared})
 
     @property
     def float_error_pp(self) -> float | None:
@@ -74,11 +81,14 @@ class CellReport:
     def cycles(self) -> int:
         return len({result.cycle_count for result in self.results})
 
+    def _latest(self) -> Prediction | None:
+        given = (result for result in reversed(self.results) if result.soh_pct is not None)
+        return next((result.row(self.cell) for result in given), None)
+
     @property
     def soh_pct(self) -> float | None:
         """The latest estimate."""
-        given = (result.soh_pct for result in reversed(self.results))
-        return next((soh_pct for soh_pct in given if soh_pct is not None), None)
+        return latest.soh_pct if (latest := self._latest()) else None
 
     def failures(self, tolerance_pp: float) -> list[str]:
         found = [f"The board differs from the integer reference at {m}." for m in self.mismatches]
@@ -162,8 +172,13 @@ class Report:
         errors = (result.float_error_pp for cell in self.cells for result in cell.results)
         return max((error for error in errors if error is not None), default=None)
 
+    def alerts(self) -> Alerts:
+        """A gauge's. They speak of the cells, and have no part in the verdict."""
+        return Alerts(result.row(cell.cell) for cell in self.cells for result in cell.results)
+
     @property
     def weakest_cell(self) -> CellReport | None:
+        """That with the lowest latest estimate, by however little."""
         estimated = (cell for cell in self.cells if cell.soh_pct is not None)
         return min(estimated, key=lambda cell: cell.soh_pct or 0.0, default=None)
 
@@ -249,6 +264,7 @@ class Report:
             "weakest_cell": weakest.cell if weakest else None,
             "weakest_soh_pct": weakest.soh_pct if weakest else None,
             "spread_pp": self.spread_pp,
+            "alerts": [asdict(alert) for alert in self.alerts().raised()],
             "rounds": self.rounds,
             "cells_in_series": self.cells_in_series,
             "samples": self.samples,
@@ -262,6 +278,15 @@ class Report:
             ],
         }
 
+    def _latest_text(self, latest: Sequence[Prediction]) -> str:
+        if len(self.cells) == 1:
+            return f"{latest[0].soh_pct:.2f} %"
+        text = f"{range_text(latest)}, and no cell is clearly the weakest"
+        if weakest := weakest_of(latest):
+            text = f"{weakest.soh_pct:.2f} % in the weakest cell, {weakest.cell}"
+        rounds = counted(self.rounds, "round")
+        return f"{text}; spread {self.spread_pp:.2f} pp; streamed as a pack in {rounds}"
+
     def facts(self) -> dict[str, str]:
         statuses = Counter(result.status for cell in self.cells for result in cell.results)
         count, noun = self.compared()
@@ -273,13 +298,9 @@ class Report:
         }
         if (error_pp := self.max_float_error_pp) is not None:
             facts["Float error"] = f"{error_pp:.3f} pp at most; {self.tolerance_pp:g} is allowed"
-        if weakest := self.weakest_cell:
-            facts["Latest SOH"] = f"{weakest.soh_pct:.2f} %"
-            if len(self.cells) > 1:
-                facts["Latest SOH"] += (
-                    f" in the weakest cell, {weakest.cell}; spread {self.spread_pp:.2f} pp; "
-                    f"streamed as a pack in {counted(self.rounds, 'round')}"
-                )
+        if latest := [row for cell in self.cells if (row := cell._latest())]:
+            facts["Latest SOH"] = self._latest_text(latest)
+        facts["Alerts"] = " ".join(self.alerts().sentences())
         if self.cells_in_series:
             facts["In series"] = f"{self.cells_in_series} cells went through soh_pack_push"
         if cut := sum(cell.power_cut_cycle is not None for cell in self.cells):

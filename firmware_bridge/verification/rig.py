@@ -29,8 +29,9 @@ class Station:
 class Rig:
     """`reports` holds each station's results so far, however `run` ends.
 
-    With `measures_cost`, a board that has passed is profiled too. `costs` holds by station its
-    profile, or why that failed, which leaves its verdict as it is.
+    With `measures_cost`, a board that has passed is profiled too, for as many cells as it ran in
+    series. `costs` holds by station its profile, or why that failed, which leaves its verdict
+    as it is.
     """
 
     def __init__(
@@ -93,11 +94,12 @@ class Rig:
                     else self._unreached(station, error or INTERRUPTED)
                 )
             if self._measures_cost and self.reports[index].passed:
-                self._measure_cost(index, board, report_progress)
+                assert verification
+                self._measure_cost(index, board, verification.longest_string, report_progress)
 
-    def _measure_cost(self, index: int, board: Board, progress: Progress) -> None:
+    def _measure_cost(self, index: int, board: Board, cells: int, progress: Progress) -> None:
         try:
-            self.costs[index] = profile(board, self._bundle, progress=progress)
+            self.costs[index] = profile(board, self._bundle, cells=cells, progress=progress)
         except EdgesohError as trouble:
             self.costs[index] = f"The cost on {board.info.name} was not measured. {trouble}"
         except KeyboardInterrupt:

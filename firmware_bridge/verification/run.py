@@ -12,7 +12,7 @@ from edge_models.inference.expected import Expected
 from edge_models.logs import Log
 from firmware_bridge.boards.board import Board, ImageInfo, SelfTestError
 from firmware_bridge.boards.pack import Pack
-from firmware_bridge.verification.comparison import summary_difference
+from firmware_bridge.verification.comparison import pack_difference, summary_difference
 from firmware_bridge.verification.in_series import StringRun
 from firmware_bridge.verification.lane import Lane
 from firmware_bridge.verification.references import References
@@ -47,6 +47,7 @@ class Verification:
         self._tallies: dict[int, Tally] = {}  # by the log's index
         self._restart_tallies: dict[int, Tally] = {}
         self._second_tallies: list[Tally] = []  # of all that is streamed once more
+        self.longest_string = 1
         self._rounds = 0
         self._older_agent = False
         self._cells_in_series = 0
@@ -84,6 +85,7 @@ class Verification:
         """A gauge's cells in series learn from each other, so they run only as a pack."""
         image, logs = self.flash(progress), references.logs
         strings = self._strings(image, logs)
+        self.longest_string = max(map(len, strings), default=1)
         packs = strings if self._is_gauge else []
         alone = sorted(set(range(len(logs))).difference(*packs))
         progress("Running the references", 0.0)
@@ -176,7 +178,8 @@ class Verification:
             self._show(progress)
             for cell, lane in running:
                 lane.advance(pack, cell)
-        difference = summary_difference(pack, [lane.twin() for lane in lanes])
+        twins = [lane.twin() for lane in lanes]
+        difference = summary_difference(pack, twins) or pack_difference(pack, twins)
         if difference and all(lane.tally.agrees for lane in lanes):
             lanes[0].tally.note_pack_mismatch(difference)
 

@@ -59,6 +59,11 @@ class Tally:
         if difference := first_difference(estimate, findings, self.expected[position]):
             self._note(position, "", *difference)
 
+    def note_answer(self, difference: str | None) -> None:
+        """Of a query. After a first mismatch, its answer would only repeat that."""
+        if difference and self.agrees:
+            self.note("outputs", difference)
+
     def compare_state(self, state: bytes, wanted: bytes) -> None:
         if state != wanted and self.agrees:
             self.note("state", "the saved bytes differ")
@@ -70,9 +75,9 @@ class Tally:
     def _cycle_result(self, position: int) -> CycleResult:
         outcome, time_s = self.expected[position], self.reference.times_s[position]
         row = Prediction.of(self.name, outcome.cycle_count, self._estimates[position])
-        # The details and checks are the integer reference's. The board's stages hold the same
-        # numbers, or it has failed.
-        row = row.with_details(outcome.details)._replace(test_time_second=time_s)
+        # The details and checks are the integer reference's. The board's stages and answers
+        # hold the same numbers, or it has failed.
+        row = row.with_outputs(outcome.details, outcome.health)._replace(test_time_second=time_s)
         shared = {name: value for name, value in row._asdict().items() if name in _CYCLE_FIELDS}
         check = self.reference.checks[position]
         return CycleResult(

@@ -41,6 +41,8 @@ class Command(IntEnum):
     PUSH_SERIES = 22
     COLLECT = 23
     SLEPT = 24
+    QUERY_CELL = 25
+    QUERY_PACK = 26
 
 
 class Status(IntEnum):

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 import edgesoh
-from edge_models.logs.log import Checkups
+from edge_models.logs.log import Checkups, Source
+from edge_models.references.integer_reference import integer_reference
 from testbed.browser import figure, open_report, titles
 from tests import bundles
 
@@ -21,8 +22,9 @@ def test_verify_draws_the_boards_records_by_time(browser, path):
     with edgesoh.connect(board="host") as board:
         report, profile = edgesoh.verify(board, bundle, log), edgesoh.profile(board, bundle)
     results, row = report.to_dict()["cells"][0]["results"], edgesoh.predict(bundle, log)[-1]
-    for name in ("test_time_second", "resistance_mohm", "soc_pct"):
+    for name in ("test_time_second", "resistance_mohm", "alerts"):
         assert results[-1][name] == getattr(row, name)
+    assert results[-1]["soc_pct"] == integer_reference(bundle.model, log)[-1].details.soc_cpct / 100
     assert list(profile.stages) == ["push", "head", "filter", "rest"]
 
     edgesoh.write_verification(report, bundle, log, path, costs=[profile])
@@ -47,3 +49,28 @@ def test_predict_does_with_check_ups_or_no_labels(browser, path):
     text = page.inner_text("body")
     assert "The log has no labels." in text and "an estimate for 2 of 2 cells" in text
     assert "cycle" not in page.inner_text("header")
+
+
+def test_a_report_leads_with_alerts_and_names_no_weakest_of_equals(browser, path, monkeypatch):
+    bundle, source = bundles.bundle("gauge"), Source("simulated", (), pack="even")
+    logs = [replace(bundles.cell_in_use(days=2), cell=name, source=source) for name in "ab"]
+    honest = type(bundle.estimator).predictions
+
+    def leaking(estimator, log, outcomes):
+        alerts = "leak" if log.cell == "b" else ""
+        return [row._replace(alerts=alerts) for row in honest(estimator, log, outcomes)]
+
+    monkeypatch.setattr(type(bundle.estimator), "predictions", leaking)
+    edgesoh.write_predictions(bundle, logs, path)
+    page = open_report(browser, path)
+    assert page.inner_text("h1") == "ALERT" and "leak in b," in page.inner_text("header")
+    assert page.locator("h2").all_inner_texts()[:4] == [
+        "Alerts",
+        "Pack even",
+        "All 2 cells",
+        "Cell b",
+    ]
+    text = page.inner_text("main")
+    assert "None of its 2 cells is clearly the weakest" in text and "Weakest" not in text
+    last_day = logs[0].time_s[-1] / 86400
+    assert f"to {last_day:.1f} days" in figure(page, "State of charge").inner_text()

@@ -286,6 +286,15 @@ def test_a_win_counts_only_with_enough_estimates(browser, path, estimated_pct, t
     assert open_report(browser, path).get_attribute("header", "class") == tone
 
 
+def test_a_win_with_a_large_error_or_a_narrow_interval_is_not_green(path):
+    scored = evaluation(9)
+    edgesoh.write_evaluation(replace(scored, trust=replace(scored.trust, coverage_pct=60)), path)
+    assert "<h1>MIXED RESULT</h1>" in path.read_text()
+    scored.methods["int8"] = replace(scored.methods["int8"], rmse_pp=6.0)
+    edgesoh.write_evaluation(scored, path)
+    assert "<h1>LARGE ERROR</h1>" in path.read_text()
+
+
 def long_life(name, cycles):
     noise = np.random.default_rng(cycles).normal(size=cycles)
     soh_pct = np.linspace(100, 79, cycles) + noise

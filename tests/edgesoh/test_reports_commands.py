@@ -133,6 +133,15 @@ def test_trouble_while_the_cost_is_measured(monkeypatch, short_log, trouble):
         assert running.costs == {0: "The cost on host was not measured. It fell silent."}
 
 
+def test_the_cost_of_a_pack_is_that_of_all_its_cells(short_log):
+    bundle = bundles.bundle("partial")
+    station = rig.Station("host", lambda: edgesoh.connect(board="host"))
+    running = rig.Rig([station], bundle, measures_cost=True)
+    running.run(lambda: run_references(bundle, [short_log] * 3))
+    assert running.costs[0].cells == 3
+    assert "no cell is clearly the weakest" in str(running.reports[0])
+
+
 def test_profile_shows_the_figures_of_its_json(run_edgesoh, browser, inputs, path, tmp_path):
     flags = ("--json", tmp_path / "p.json", "--html", path, "--max-ram", 99_999)
     run_edgesoh("profile", *inputs, *flags)

@@ -7,7 +7,7 @@ import sysconfig
 import tempfile
 from pathlib import Path
 
-from tools.description import c_code, python_code
+from tools.description import c_code, python_code, wire_code
 
 ROOT = Path(__file__).resolve().parents[2]
 _LIBRARY = ROOT / "c_kernels"
@@ -39,6 +39,7 @@ def described() -> dict[Path, str]:
         _GENERATED / "description.h": c_code.header(),
         _GENERATED / "description.c": c_code.source(),
         _LIBRARY / "description.py": python_code.module(),
+        ROOT / "firmware_bridge/firmware/agent/output_writers.h": wire_code.writers(),
     }
     for path, rewrite in (
         (_LIBRARY / "include" / "soh.h", c_code.public_header),

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from tools.description import gauge, stored
+from tools.description import gauge, stored, wire_code
 from tools.description.rows import Field, Struct, plain_name
 
 _NOTICE = "Written by `python -m tools.description`. Edit tools/description/gauge.py instead."
@@ -75,6 +75,8 @@ def _blocks() -> Iterator[str]:
         for word in stored.tuning_words()
     }
     yield f"# By key: its field of Tuning, its bits of fraction and its default.\nTUNING = {words}"
+    layouts = (f'{_title(each.name)}: "{wire_code.layout(each)}"' for each in gauge.PUBLIC)
+    yield f"# For the struct module.\nWIRE_LAYOUTS: dict[type, str] = {{{', '.join(layouts)}}}"
     by_struct: dict[str, list[str]] = {_title(struct.name): [] for struct in gauge.PUBLIC}
     for struct, field in columns():
         by_struct[_title(struct.name)].append(str((field.name, *(field.column or ()))))

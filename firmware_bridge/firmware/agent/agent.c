@@ -60,6 +60,8 @@ static const struct {
     [COMMAND_PUSH_SERIES] = {handle_push_series, true},
     [COMMAND_COLLECT] = {handle_collect, true},
     [COMMAND_SLEPT] = {handle_slept, true},
+    [COMMAND_QUERY_CELL] = {handle_query_cell, true},
+    [COMMAND_QUERY_PACK] = {handle_query_pack, true},
 };
 
 static status_t run_command(agent_t *agent, uint8_t command, reader_t *request, writer_t *reply) {

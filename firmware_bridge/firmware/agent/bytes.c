@@ -40,6 +40,11 @@ void write_u32(writer_t *writer, uint32_t value) {
     write_u16(writer, value >> 16);
 }
 
+void write_u64(writer_t *writer, uint64_t value) {
+    write_u32(writer, (uint32_t)value);
+    write_u32(writer, (uint32_t)(value >> 32));
+}
+
 void write_bytes(writer_t *writer, const void *bytes, size_t count) {
     const uint8_t *source = bytes;
     for (size_t i = 0; i < count; i++) {

@@ -27,6 +27,7 @@ bool read_exactly(const reader_t *reader);
 void write_u8(writer_t *writer, uint32_t value);
 void write_u16(writer_t *writer, uint32_t value);
 void write_u32(writer_t *writer, uint32_t value);
+void write_u64(writer_t *writer, uint64_t value);
 void write_bytes(writer_t *writer, const void *bytes, size_t count);
 
 /* Sets `count` bytes aside, to be filled in later through the writer returned. */

@@ -23,6 +23,9 @@ handler_t handle_start_pack, handle_start_cell, handle_push, handle_flush, handl
 /* series_commands.c */
 handler_t handle_start_series, handle_push_series, handle_collect;
 
+/* query_commands.c */
+handler_t handle_query_cell, handle_query_pack;
+
 /* watch.c */
 handler_t handle_time_loop;
 

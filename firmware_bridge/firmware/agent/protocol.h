@@ -35,10 +35,12 @@ typedef enum {
     COMMAND_START_SERIES = 21,
     COMMAND_PUSH_SERIES = 22,
     COMMAND_COLLECT = 23,
-    COMMAND_SLEPT = 24
+    COMMAND_SLEPT = 24,
+    COMMAND_QUERY_CELL = 25,
+    COMMAND_QUERY_PACK = 26
 } command_t;
 
-#define LAST_COMMAND COMMAND_SLEPT
+#define LAST_COMMAND COMMAND_QUERY_PACK
 
 /* A status below 64 is the library's soh_result_t. */
 typedef enum {
