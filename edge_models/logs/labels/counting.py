@@ -1,6 +1,6 @@
 """Capacity labels, and which of them can be trusted, from a cell's own protocol.
 
-What counts as full and as empty is what the cell's other cycles do.
+What counts as full and as empty is what the cell's other cycles do, if they show a sign of it.
 """
 
 from collections.abc import Iterable
@@ -9,6 +9,7 @@ import numpy as np
 
 from edge_models.base.errors import LogError
 from edge_models.logs import recording
+from edge_models.logs.labels.fullness import Fullness
 from edge_models.logs.labels.phases import Charge, Discharge, Phases
 from edge_models.logs.log import Checkups, Flags, Floats, Labels, Log
 from edge_models.logs.pieces import joined, rows_of
@@ -98,10 +99,11 @@ def _lower_cutoff_v(tests: list[Discharge]) -> float:
     return deepest.lowest_v + deepest.last_step_v
 
 
-def _count(phases: list[Charge | Discharge], one_c_a: float) -> _Counts:
+def _count(phases: list[Charge | Discharge], one_c_a: float, rated_ah: float | None) -> _Counts:
     if all(isinstance(phase, Charge) for phase in phases):
         return {}
     protocol = _Protocol(phases, one_c_a)
+    fullness = Fullness(phases, one_c_a, rated_ah)
     full_charges: dict[int, bool] = {}
     discharges: list[tuple[Discharge, bool]] = []
     for before, phase in zip([None, *phases], phases, strict=False):
@@ -112,10 +114,11 @@ def _count(phases: list[Charge | Discharge], one_c_a: float) -> _Counts:
                 full and not phase.resumes and phase.cycle not in full_charges
             )
         else:
-            charged = isinstance(before, Charge) and protocol.tapered(before)
-            discharges.append(
-                (phase, (charged or not protocol.logs_charges) and protocol.spans(phase))
-            )
+            if isinstance(before, Charge):
+                was_full = protocol.tapered(before) and fullness.after(before, phase)
+            else:
+                was_full = not protocol.logs_charges and fullness.without_charge(phase)
+            discharges.append((phase, was_full and protocol.spans(phase)))
     # What a varying load draws depends on when its peaks come, so it measures capacity only in a
     # test that repeats it.
     is_routine = np.mean([complete for _, complete in discharges]) >= _ROUTINE_SHARE
@@ -154,7 +157,7 @@ class LabelCounter:
         self._tail, self._charge_as = [rows_of(log, start)], phases.charge_as[start]
 
     def _counts(self) -> _Counts:
-        return _count(self._phases + self._open, self._one_c_a)
+        return _count(self._phases + self._open, self._one_c_a, self._log.rated_ah)
 
     def counted(self) -> Labels:
         """One for each discharge, complete or not. A capacity that the file states is preferred."""

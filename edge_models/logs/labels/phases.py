@@ -25,6 +25,7 @@ class Charge(NamedTuple):
     resumes: bool  # briefly, after its end and before the next phase
     end_v: float
     end_a: float
+    peak_a: float
 
 
 class Discharge(NamedTuple):
@@ -32,6 +33,8 @@ class Discharge(NamedTuple):
     uninterrupted: bool
     capacity_ah: float
     rest_v: float  # just before it, or its first if it opens a stretch of logging
+    rest_load_a: float  # the current that flowed at `rest_v`
+    plateau_v: tuple[float, float]  # when 30 % and 70 % of its charge had left
     early_v: float  # the lowest of its first three minutes
     nearly_empty_v: float  # the lowest until 95 % of its charge had left
     lowest_v: float
@@ -135,12 +138,14 @@ class Phases:
         loads_a = np.sort(-self.current_a[rows][at_pct[2::2]])
         lowest_v, next_v = np.partition(voltage_v, 1)[:2]
         early_v, late_v, near_end_v = voltage_v[at_pct[[30, 70, 90]]]
-        is_logged = first > 0 and self.interval_s[first] <= self.pause_s
+        is_logged = bool(first > 0 and self.interval_s[first] <= self.pause_s)
         return Discharge(
             span.cycle,
             self._uninterrupted(span),
             capacity_ah=self.charge_ah[max(first - 1, 0)] - self.charge_ah[span.end - 1],
-            rest_v=self.voltage_v[first - 1 if is_logged else first],
+            rest_v=self.voltage_v[first - is_logged],
+            rest_load_a=-self.current_a[first - is_logged],
+            plateau_v=(early_v, late_v),
             early_v=np.fmin.reduce(voltage_v[time_s - time_s[0] < _EARLY_S]),
             nearly_empty_v=np.fmin.reduce(voltage_v[: at_pct[_NEARLY_EMPTY_PCT] + 1]),
             lowest_v=lowest_v,
@@ -153,4 +158,5 @@ class Phases:
         if span.direction < 0:
             return self._discharge(span)
         end_v, end_a = self.voltage_v[span.end - 1], self.current_a[span.end - 1]
-        return Charge(span.cycle, self._uninterrupted(span), span.resumes, end_v, end_a)
+        peak_a = self.current_a[span.first : span.end].max()
+        return Charge(span.cycle, self._uninterrupted(span), span.resumes, end_v, end_a, peak_a)

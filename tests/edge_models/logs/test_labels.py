@@ -5,6 +5,7 @@ import pytest
 
 from edge_models.base.errors import LogError
 from edge_models.logs import Log, labels_for
+from edge_models.logs.labels import counted_labels
 from tests.edge_models.logs import samples
 from tests.edge_models.logs.samples import rows_of
 
@@ -66,3 +67,26 @@ def test_a_protocol_without_a_hold_is_judged_by_itself():
 def test_no_way_to_label(rows, message):
     with pytest.raises(LogError, match=rf"{message}.*cell\.cycles\.csv"):
         labels_for(_without(np.flatnonzero(rows)))
+
+
+def _only(log, rows, rated=True):
+    arrays = (log.time_s, log.voltage_v, log.current_a, log.cycle_count)
+    return Log("cell", *(array[rows] for array in arrays), rated_ah=log.rated_ah if rated else None)
+
+
+@pytest.mark.parametrize("chemistry", ["nmc", "lfp"])
+@pytest.mark.parametrize("rated", [True, False])
+def test_a_lone_discharge_is_a_label_only_from_full(chemistry, rated):
+    log = samples.cell(8, chemistry)
+    rows = rows_of(log, 2, 5)
+    whole = counted_labels(_only(log, np.r_[rows_of(log, 2, 4), rows], rated))
+    assert whole.label_ok.tolist() == [True]
+    for share in (0.25, 0.5):
+        part = counted_labels(_only(log, rows[int(share * len(rows)) :], rated))
+        assert part.label_ok.tolist() == [False]
+
+
+def test_a_charge_that_stops_half_way_is_no_sign_of_full():
+    charge, discharge = rows_of(LOG, 2, 2), rows_of(LOG, 2, 5)
+    rows = np.r_[charge[: len(charge) * 2 // 3], discharge[len(discharge) * 2 // 5 :]]
+    assert counted_labels(_only(LOG, rows)).label_ok.tolist() == [False]
