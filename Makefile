@@ -47,7 +47,7 @@ test-packages:
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	@# An extension from c_kernels/build.py has another name, and would hide the new one.
 	@rm -f c_kernels/_native*.so
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[train,fleet,can,mdf,cyclers,dev]"
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[train,fleet,can,mdf,cyclers,px4,dev]"
 	touch $@
 
 # Kept apart from the other packages, for the test of a rig that has these in their place.

@@ -1,6 +1,7 @@
 """Choosing a file's reader by its content."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from zipfile import BadZipFile
@@ -11,17 +12,34 @@ import polars as pl
 from edge_models.base.errors import LogError
 from edge_models.base.progress import Progress
 from edge_models.logs.bus import mdf
-from edge_models.logs.bus.detect import read_mdf, read_trace, trace_in
+from edge_models.logs.bus.detect import (
+    read_mdf,
+    read_parts,
+    read_trace,
+    signal_recordings,
+    trace_in,
+)
+from edge_models.logs.bus.long_table import LongSignals
 from edge_models.logs.files import limits
-from edge_models.logs.formats import arbin_res, biologic_mpr, mit, nasa, nasa_csv, neware_nda
+from edge_models.logs.formats import arbin_res, biologic_mpr, mit, nasa, nasa_csv, neware_nda, px4
 from edge_models.logs.options import ReadOptions
-from edge_models.logs.recording import Recording, StoredRecording, concatenate
+from edge_models.logs.recording import Recording, StoredRecording, cell_named_by, concatenate
 from edge_models.logs.tables.interpret import recordings_of
+from edge_models.logs.tables.long_header import LONG
 from edge_models.logs.tables.parquet import ParquetTable
+from edge_models.logs.tables.parse import Table
 from edge_models.logs.tables.text import TextTable
 from edge_models.logs.tables.workbook import sample_sheets
 
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def _in_table(
+    table: Table, path: Path, options: ReadOptions
+) -> Iterable[Recording | StoredRecording]:
+    if table.header.layout is LONG:
+        return signal_recordings(LongSignals(table, options), [path], options)
+    return recordings_of(table, path, options)
 
 
 def _continues(earlier: Recording, later: Recording) -> bool:
@@ -35,9 +53,7 @@ def _read_workbook(path: Path, options: ReadOptions) -> list[Recording]:
     """Sheets that carry on each other's time are one cell; others are a cell each."""
     sheets = sample_sheets(path, options)
     found = [
-        (sheet.name, part.whole())
-        for sheet in sheets
-        for part in recordings_of(sheet, path, options)
+        (sheet.name, part.whole()) for sheet in sheets for part in _in_table(sheet, path, options)
     ]
     parts = [part for _, part in found]
     if len({part.cell for part in parts}) == len(parts):
@@ -82,26 +98,44 @@ def _read(
         for suffix, table in arbin_res.read_tables(path, options):
             for test in recordings_of(table, path, options):
                 yield replace(test.whole(), cell=test.cell + suffix)
+    elif start.startswith(px4.START):
+        for ending, table, own_options in px4.read_tables(path, options):
+            yield from recordings_of(table, path, own_options, cell_named_by(path) + ending)
     elif start.startswith(mdf.STARTS):
         yield from read_mdf(path, options, progress)
     elif start.startswith(_WORKBOOK_STARTS):
         yield from _read_workbook(path, options)
     elif start.startswith(b"PAR1"):
-        yield from recordings_of(ParquetTable(path, options), path, options)
+        yield from _in_table(ParquetTable(path, options), path, options)
     elif nasa_csv.is_index(path):
         yield from nasa_csv.read_index(path, options)
     elif trace := trace_in(path, start, options, progress):
         yield from read_trace(trace)
     else:
-        yield from recordings_of(TextTable(path, options), path, options)
+        yield from _in_table(TextTable(path, options), path, options)
 
 
 def read_file(
     path: Path, options: ReadOptions, read_with: Sequence[Path], progress: Progress
 ) -> Iterator[Recording | StoredRecording]:
-    """Each cell in the file. Every way of failing becomes an error that names the file."""
-    try:
+    """Each cell in the file."""
+    with _failures_named(str(path)):
         yield from _read(path, options, read_with, progress)
+
+
+def read_split(
+    paths: list[Path], cell: str, options: ReadOptions, progress: Progress
+) -> list[Recording | StoredRecording]:
+    """Each cell in a recording that was split over the files."""
+    with _failures_named(f"{paths[0]} and {len(paths) - 1} more"):
+        return read_parts(paths, cell, options, progress)
+
+
+@contextmanager
+def _failures_named(path: str) -> Iterator[None]:
+    """Every way of failing becomes an error that names the file."""
+    try:
+        yield
     except LogError as error:
         error.args = (f"Cannot read {path}: {error}",)
         raise

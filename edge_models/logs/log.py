@@ -45,7 +45,8 @@ class Source:
     """Where a log came from. `columns` holds each quantity with its column and unit.
 
     `pack` names the pack whose table the cell is a column of. `likely` lists the signals of a bus
-    trace that look like a battery's, each with its range.
+    trace that look like a battery's, each with its range. `contents` accounts for a trace's
+    lines or records.
     """
 
     format: str
@@ -53,6 +54,7 @@ class Source:
     columns: tuple[tuple[str, str], ...] = ()
     pack: str | None = None
     likely: tuple[tuple[str, str], ...] = ()
+    contents: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,8 +42,15 @@ class ReadOptions:
     time_format: str | None = None
     time_zone: str | None = None
     dbc: str | os.PathLike[str] | None = None
+    bus: str | None = None
+    sender: str | None = None
+    group: str | None = None
 
     def __post_init__(self) -> None:
+        for name in ("bus", "sender", "group"):  # which Python callers may give as numbers
+            if (number := getattr(self, name)) is not None:
+                object.__setattr__(self, name, str(number))
+        self.senders()
         _check_choice("--current-sign", self.current_sign, _SIGNS)
         _check_choice("--decimal", self.decimal, ("point", "comma"))
         _check_choice("--date-order", self.date_order, ("dmy", "mdy"))
@@ -81,6 +88,15 @@ class ReadOptions:
     def count(self, name: str) -> int:
         """Of cells in `series` or in `parallel`."""
         return int(getattr(self, name) or 1)
+
+    def senders(self) -> set[int]:
+        """The J1939 addresses in `sender`."""
+        texts = [] if self.sender is None else self.sender.lower().replace(" ", "").split(",")
+        if all(re.fullmatch("(0x)?[0-9a-f]{1,2}|[0-9]{3}", text) for text in texts):
+            addresses = {int(text, 10 if text.isdigit() else 16) for text in texts}
+            if max(addresses, default=0) <= 0xFF:
+                return addresses
+        raise InputError(f"--sender cannot be '{self.sender}'. Give an address such as 0xF3.")
 
     def unit(self, role: str) -> str | None:
         given = getattr(self, f"{role}_unit", None)

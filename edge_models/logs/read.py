@@ -14,7 +14,9 @@ from edge_models.base.files import is_side_file
 from edge_models.base.progress import Progress, no_progress
 from edge_models.logs.assembly import sessions
 from edge_models.logs.assembly.assemble import assemble
-from edge_models.logs.detect import read_file
+from edge_models.logs.bus import split
+from edge_models.logs.bus.detect import may_be_part
+from edge_models.logs.detect import read_file, read_split
 from edge_models.logs.formats import nasa_csv
 from edge_models.logs.log import Log, Source
 from edge_models.logs.options import ReadOptions
@@ -30,11 +32,12 @@ _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 # A folder's other files are passed over without a word. Maccor's extension is the channel number.
 _MAY_BE_A_LOG = re.compile(
     r".*\.(csv|tsv|txt|dat|log|bdf|gz|parquet|pq|mat|mp[tr]|xls[xmb]?|ods|\d+"
-    r"|ndax?|res|asc|blf|trc|mf4|mdf)|[^.]+",
+    r"|ndax?|res|asc|blf|trc|mf4|mdf|ulg)|[^.]+",
     re.IGNORECASE,
 )
 _NEVER_A_LOG = re.compile(r"[.~]|__MACOSX|(readme|licen[cs]e)", re.IGNORECASE)
 _MUST_BE_A_LOG = re.compile(r".*\.bdf(\.\w+)*", re.IGNORECASE)
+_NEVER_SPLIT = re.compile(r"\.(bdf|parquet|pq|mat|xls[xmb]?|ods)", re.IGNORECASE)
 _NO_CELL = "No cell was found. Give a log or a folder."
 
 
@@ -45,6 +48,7 @@ class Group:
     files: list[Path]
     cell: str | None = None  # if they are
     from_folder: bool = False
+    is_split: bool = False  # by a logger, as its files grew
 
 
 class PassedOver(NamedTuple):
@@ -70,9 +74,27 @@ def stop_at(error: LogError) -> None:
     raise error
 
 
+def _split_recordings(files: list[Path], from_folder: bool) -> dict[Path, Group]:
+    """The group of each trace that is numbered like another."""
+    alike: dict[split.Whole, list[Path]] = {}
+    for file in files:
+        if not _NEVER_SPLIT.fullmatch(file.suffix):
+            alike.setdefault(split.Whole.of(file), []).append(file)
+    groups: dict[Path, Group] = {}
+    for whole, named in alike.items():
+        parts = list(filter(may_be_part, named)) if len(named) > 1 else []
+        if len(parts) > 1 and any(part.stat().st_size for part in parts):
+            groups |= dict.fromkeys(parts, Group(parts, whole.cell, from_folder, is_split=True))
+    return groups
+
+
 def _grouped(files: list[Path], from_folder: bool) -> Iterator[Group]:
     groups: dict[tuple[Path, str | None], Group] = {}
+    splits = _split_recordings(files, from_folder)
     for file in files:
+        if file in splits:
+            groups[splits[file].files[0], None] = splits[file]
+            continue
         cell = sessions.cell_of_part(file)
         key = (file.parent if cell else file, cell)
         if cell is None and from_folder and file.suffix.lower() in _WORKBOOKS:
@@ -93,6 +115,8 @@ def _groups_in(folder: Path, seen: set[Path]) -> Iterator[Group]:
     files = [e for e in entries if e.is_file() and _MAY_BE_A_LOG.fullmatch(e.name)]
     if index := next(filter(nasa_csv.is_index, files), None):
         files, entries = [index], []
+    for session in (entry for entry in entries if entry.name.isdigit() and entry.is_dir()):
+        files += sorted(filter(split.is_in_session_folder, session.iterdir()))
     files = [file for file in files if not is_side_file(file) and file.resolve() not in seen]
     seen.update(file.resolve() for file in files)
     yield from _grouped(files, from_folder=True)
@@ -154,7 +178,7 @@ class Reader:
         files = (file for group in groups for file in group.files)
         self._batch_files = [file for file in files if file.suffix.lower() == ".mat"]
         self._rated_ah, self._options, self._wants_labels = rated_ah, options, labels
-        self._side_files = SideFiles(options.encoding)
+        self._side_files = SideFiles(options.encoding, options.decimal)
 
     def read(self, group: Group) -> Iterator[Log | LogError | PassedOver]:
         for found in self.open(group):
@@ -165,6 +189,29 @@ class Reader:
 
     def open(
         self, group: Group, progress: Progress = no_progress
+    ) -> Iterator[LogInPieces | LogError | PassedOver]:
+        return (self._open_split if group.is_split else self._open_each)(group, progress)
+
+    def _open_split(
+        self, group: Group, progress: Progress
+    ) -> Iterator[LogInPieces | LogError | PassedOver]:
+        assert group.cell
+        try:
+            recordings = read_split(group.files, group.cell, self._options, progress)
+        except split.SeparateRecordingsError as reason:
+            warning = f"its file was not joined to those numbered like it: {reason}"
+            for found in self._open_each(replace(group, cell=None), progress):
+                yield (
+                    replace(found, warnings=(warning,)) if isinstance(found, LogInPieces) else found
+                )
+        except LogError as error:
+            is_other = group.from_folder and isinstance(error, NotALogError)
+            yield PassedOver(str(error)) if is_other else error
+        else:
+            yield from (self._log(recording, in_parts=True) for recording in recordings)
+
+    def _open_each(
+        self, group: Group, progress: Progress
     ) -> Iterator[LogInPieces | LogError | PassedOver]:
         parts, is_whole = [], True
         for file in group.files:

@@ -31,6 +31,7 @@ class Recording:
     temperature_c: Floats | None = None
     ambient_c: Floats | None = None
     soc_pct: Floats | None = None
+    balancing_a: Floats | None = None
     wall_s: Floats | None = None  # date and time of day, since 1970 in the file's own zone
     wall_is_utc: bool = False
     moved_ah: Floats | None = None  # since the row before, unsigned, by the cycler's counters

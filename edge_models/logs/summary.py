@@ -19,6 +19,7 @@ _ROLE_NAMES = {
     "temperature": "temperature",
     "ambient": "ambient",
     "soc": "state of charge",
+    "balancing": "balancing current",
     "cycle": "cycle",
     "step": "step",
     "cell": "cell name",
@@ -72,6 +73,7 @@ def _origin(source: Source) -> list[tuple[str, str]]:
     return [
         ("file", f"{first} and {len(others)} more" if others else str(first)),
         ("format", source.format),
+        *([("contents", source.contents)] if source.contents else []),
         ("columns", ""),
         *((f"  {name}", columns[role]) for role, name in _ROLE_NAMES.items() if role in columns),
         *likely_signals(source.likely),

@@ -48,6 +48,7 @@ def _samples(log: Log) -> pl.DataFrame:
         "surface_temperature_celsius": log.temperature_c,
         "ambient_temperature_celsius": log.ambient_c,
         "bms_soc_percent": log.bms_soc_pct,
+        "balancing_current_ampere": log.balancing_a,
     }
     return _frame(columns)
 

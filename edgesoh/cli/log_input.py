@@ -51,6 +51,9 @@ _READER_FLAGS = {
     "series": ("N", "Cells in series, to read a pack's total voltage as its average cell."),
     "parallel": ("N", "Cells in parallel, which share the current."),
     "dbc": ("FILE", "Database of a CAN trace. The column flags then name signals."),
+    "bus": ("NAME", "Bus to read, in a trace of several. Commas part more than one."),
+    "sender": ("ADDRESS", "J1939 address to read, such as 0xF4. Commas part more than one."),
+    "group": ("NAME", "Group of signals in an MDF file, by its number or words of its name."),
     "encoding": ("NAME", "Text encoding, such as cp1251."),
     "sheet": ("NAME", "Worksheet that holds the samples."),
 }

@@ -71,10 +71,15 @@ class _Assembler:
             None if numbers is None or np.isnan(numbers).all() else filled_forward(numbers)[0]
             for numbers in (sample.cycle, sample.step)
         )
-        self._clock, self._checks = Clock(), Checks(sample, rated_ah)
+        self._clock, self._checks = Clock(), Checks(self._signed(sample), rated_ah)
         self._own_cycles, self._counter = flow.OwnCycles(), flow.CycleCounter(rated_ah)
         self._highest_a, self._step_count, self._steps_rise = 0.0, 0, True
         self._direction_before = np.empty(0, np.int8)
+
+    def _signed(self, rows: Recording) -> Recording:
+        if self._options.current_sign == DISCHARGE_POSITIVE:
+            return replace(rows, current_a=0.0 - rows.current_a)
+        return rows
 
     def _window(self, start: int, stop: int) -> Recording:
         length = self._source.length
@@ -83,8 +88,7 @@ class _Assembler:
         if self._is_reversed:
             window = window.rows(slice(None, None, -1))
             window.time_s, window.moved_ah = window.time_s - min(self._earliest_s, 0), None
-        if self._options.current_sign == DISCHARGE_POSITIVE:
-            window.current_a = 0.0 - window.current_a
+        window = self._signed(window)
         if not self._has_temperature:
             window.temperature_c = None
         for name, before in (("cycle", self._cycle), ("step", self._step)):
@@ -136,6 +140,7 @@ class _Assembler:
             stated_capacity_ah=rows.stated_capacity_ah,
             source=rows.source,
             bms_soc_pct=rows.soc_pct,
+            balancing_a=rows.balancing_a,
         )
 
     def next_piece(self, start: int) -> Log:

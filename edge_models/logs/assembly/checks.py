@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from edge_models.base.errors import LogError
 from edge_models.base.wording import counted, listed
 from edge_models.logs.assembly.runs import runs_of
+from edge_models.logs.assembly.steps import answers_against_current
 from edge_models.logs.flow import (
     MAX_C_RATE,
     MAX_CURRENT_A,
@@ -22,13 +23,16 @@ from edge_models.logs.flow import (
     possible_voltage,
 )
 from edge_models.logs.log import Fault, Flags, Floats, Integers
-from edge_models.logs.recording import Recording, changes, spans, typical
+from edge_models.logs.recording import Recording, changes, spans, typical, typical_interval
 
 _THROUGHOUT = 0.9
 _FULL_SWEEP_V = 0.7
 _MOST_OF_RATED = 1.5
 _STEADY_SHARE = 0.2
+_TIME_UNITS = "ns, us, ms, s, min, h or d"
+_FAST_TICKS, _SLOW_TICKS = 50, 950  # between rows, as at 20 Hz and at 1 Hz in milliseconds
 
+_AGAINST_STEPS = "its voltage falls where current steps up, and rises where it steps down"
 _FAULTS = {
     "reversed_current": "the voltage moves against the sign of current",
     "over_capacity": f"one phase moves over {_MOST_OF_RATED} times the rated capacity",
@@ -100,6 +104,8 @@ class Checks:
     def __init__(self, sample: Recording, rated_ah: float | None) -> None:
         self._rated_ah, self._is_native = rated_ah, sample.is_native
         self._time_has_no_unit = "time" in sample.assumed_units
+        self._interval_s = abs(typical_interval(np.sort(sample.time_s)))
+        self._answers_against = not sample.is_native and answers_against_current(sample, rated_ah)
         self._found: defaultdict[str, _Finding] = defaultdict(_Finding)
         self._rows = self._negative_rows = self._sound_runs = 0
         self._charges_ah: list[float] = []  # of each run that is long enough to judge
@@ -184,8 +190,22 @@ class Checks:
         if self._sweeps_s and (max(self._sweeps_s) < 300 or min(self._sweeps_s) > 60 * 3600):
             raise LogError(
                 "its time has no unit, and in seconds a charge or discharge would last "
-                f"{np.median(self._sweeps_s):.4g} s. Give --time-unit ms, s, min, h or d."
+                f"{np.median(self._sweeps_s):.4g} s. Give --time-unit {_TIME_UNITS}."
             )
+
+    def _judge_ticks(self) -> list[str]:
+        """A short log has no sweep to go by, but ms and us come in steps that seconds seldom do."""
+        interval_s = self._interval_s
+        is_whole_minutes = interval_s % 60 == 0 and interval_s % 1000 != 0
+        if not (self._time_has_no_unit and interval_s >= _FAST_TICKS) or is_whole_minutes:
+            return []
+        doubt = f"its time has no unit, and in seconds its rows would be {interval_s:,.0f} s apart"
+        if interval_s >= _SLOW_TICKS:
+            likely = "ms" if interval_s < 2e4 else "us" if interval_s < 2e7 else "ns"
+            raise LogError(
+                f"{doubt}. Give --time-unit {likely}, or whichever it has of {_TIME_UNITS}."
+            )
+        return [] if self._sweeps_s else [f"{doubt}, as was assumed; if not, give --time-unit ms"]
 
     def _refuse_wrong_sign(self) -> None:
         wrong, right = self._found["reversed_current"].count, self._sound_runs
@@ -193,6 +213,11 @@ class Checks:
             raise LogError(
                 "its voltage falls while current is positive, or rises while it is negative. If "
                 "discharge is positive in this file, give --current-sign discharge-positive."
+            )
+        if self._answers_against and not right:
+            raise LogError(
+                f"{_AGAINST_STEPS}, so discharge seems to be positive in this file. Give "
+                "--current-sign discharge-positive, or if it is not, charge-positive."
             )
         if wrong > 1 and wrong >= right / 2 and self._negative_rows <= 0.01 * self._rows:
             raise LogError(
@@ -221,6 +246,7 @@ class Checks:
 
     def finish(self, sign_is_given: bool) -> list[str]:
         """The warnings, unless the log is wrong throughout."""
+        about_time = self._judge_ticks()
         self._refuse_wrong_time_unit()
         if not (sign_is_given or self._is_native):
             self._refuse_wrong_sign()
@@ -235,6 +261,9 @@ class Checks:
             for name, finding in found.items()
             if name.endswith("reading")
         ]
+        warnings += about_time
+        if self._answers_against and not self._sound_runs:
+            warnings.append(f"{_AGAINST_STEPS}; check --current-sign")
         if "pause" in found:
             warnings.append(f"logging pauses while current flows in {found['pause']}")
         self._check_capacity(warnings)

@@ -20,6 +20,9 @@ _LAYOUT = re.compile(
 )
 _ABOUT_SIGNAL = re.compile(rf"(?m)^\s*(VAL_|SIG_VALTYPE_|SG_MUL_VAL_)\s+{_ID}\s+([^\s:]+)(.*)")
 _LONG_NAME = re.compile(rf'BA_\s+"SystemSignalLongSymbol"\s+SG_\s+{_ID}\s+(\S+)\s+"(.+?)"')
+_RANGE = re.compile(r"\[([^|\]]+)\|([^|\]]+)]")
+_FRAME_FORMAT = re.compile(rf'BA_\s+"VFrameFormat"\s+BO_\s+{_ID}\s+"?(\w+)')
+_USUAL_FORMATS = '"StandardCAN","ExtendedCAN","reserved","J1939PG"'
 _NOT_AVAILABLE = re.compile(
     r"(?i)\b(sna|n/?a|not.?avail\w*|unavail\w*|invalid|not.?valid|ung.ltig|error|fehler|fault|"
     r"init\w*|unknown|undefined|no.?(data|signal|value))\b"
@@ -50,6 +53,14 @@ class Signal:
     key: str  # its name to cantools
     is_multiplexed: bool
 
+    def range(self) -> tuple[float, float] | None:
+        stated = _RANGE.search(self.lines[0])
+        try:
+            low, high = map(float, stated.groups() if stated else (0, 0))
+        except ValueError:
+            return None
+        return (low, high) if low < high else None
+
 
 @dataclass(eq=False)
 class Message:
@@ -57,6 +68,7 @@ class Message:
     name: str
     names: set[str] = field(default_factory=set)  # of its signals
     switches: list[Signal] = field(default_factory=list)  # its multiplexers
+    is_j1939: bool = False
 
     def layouts(self, wanted: list[Signal]) -> dict[str, Any]:
         """cantools' description of these signals and the multiplexers, by key."""
@@ -106,7 +118,6 @@ class Database:
         limits.SIDE_FILE_BYTES.check(path.stat().st_size)
         encoding = encodings_of(next(raw_blocks(path), b""), None)[0]
         text = b"".join(utf8_blocks(raw_blocks(path), encoding)).decode()
-        self.is_j1939 = bool(re.search(r'"ProtocolType"\s+"J1939"', text))
         self.signals: list[Signal] = []
         messages: dict[int, Message] = {}
         message = None
@@ -124,8 +135,22 @@ class Database:
                 message.switches += [signal] * switch.endswith("M")
         if not self.signals:
             raise LogError(f"{path} defines no signal. Give --dbc a DBC file.")
+        self.messages = list(messages.values())
+        self._mark_j1939(text)
         self._add_statements(text)
         self._name_apart()
+
+    def _mark_j1939(self, text: str) -> None:
+        """The whole file may be marked, or each message, by an index into a list of formats."""
+        listed = re.search(r'"VFrameFormat"\s+ENUM\s([^;]*)', text)
+        formats = re.findall('"(.*?)"', listed[1] if listed else _USUAL_FORMATS)
+        by_index = {str(index): name for index, name in enumerate(formats)}
+        marks = {_marked(id): by_index.get(mark, mark) for id, mark in _FRAME_FORMAT.findall(text)}
+        default = re.search(r'BA_DEF_DEF_\s+"VFrameFormat"\s+"(\w*)"', text)
+        is_all = bool(re.search(r'"ProtocolType"\s+"J1939"', text))
+        for message in self.messages:
+            mark = marks.get(message.id, default[1] if default else "")
+            message.is_j1939 = bool(message.id & EXTENDED) and (is_all or "J1939" in str(mark))
 
     def _add_statements(self, text: str) -> None:
         named = {(signal.message.id, signal.name): signal for signal in self.signals}

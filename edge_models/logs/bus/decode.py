@@ -1,6 +1,7 @@
 """Signals from frames, a whole batch at a time."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -10,13 +11,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from edge_models.base.errors import LogError
+from edge_models.base.wording import counted
 from edge_models.logs.bus.dbc import Database, Message, Signal
-from edge_models.logs.bus.frames import EXTENDED, FRAME, Trace
-from edge_models.logs.bus.signals import Batch, Readings, is_all_ones
+from edge_models.logs.bus.frames import FRAME, Trace
+from edge_models.logs.bus.signals import Batch, Readings, Signals, is_not_available
+from edge_models.logs.bus.sources import Sources
 from edge_models.logs.log import Flags, Floats
 
 _FIRST_BATCHES = 2  # in which to look for the messages that the trace has
-_PGN = 0x3FFFF00  # J1939's parameter group, without priority and source address
 
 
 class _Payloads:
@@ -49,10 +51,10 @@ def _physical(layout: Any, bits: NDArray[np.uint64], unit: str, is_j1939: bool) 
         absent = ~np.isfinite(raw)
     elif layout.is_signed:
         raw = ((bits << np.uint64(64 - length)).view(np.int64) >> (64 - length)).astype(float)
-        absent = (np.abs(raw + 0.5) == 2.0 ** (length - 1) - 0.5) & (length > 8)
+        absent = is_not_available(raw, length, True, raw, unit)
     else:
         raw = bits.astype(float)
-        absent = is_all_ones(raw, length, raw * layout.scale + layout.offset, unit)
+        absent = is_not_available(raw, length, False, raw * layout.scale + layout.offset, unit)
         if is_j1939 and length % 8 == 0:
             absent |= raw >= 0xFB << (length - 8)
     absent |= np.isin(raw, list(layout.choices or ()))
@@ -63,8 +65,9 @@ def _physical(layout: Any, bits: NDArray[np.uint64], unit: str, is_j1939: bool) 
 class _Decoder:
     """Of some signals of one message."""
 
-    def __init__(self, message: Message, signals: list[Signal], is_j1939: bool) -> None:
-        self.message, self._signals, self._is_j1939 = message, signals, is_j1939
+    def __init__(self, message: Message, signals: list[Signal]) -> None:
+        self.message, self._signals = message, signals
+        self.too_short: Counter[str] = Counter()  # frames, by the signal that they lack
         self._layouts = message.layouts(signals)
 
     def _carries(self, layout: Any, payloads: _Payloads, depth: int = 0) -> Flags:
@@ -84,83 +87,89 @@ class _Decoder:
             if not 0 < layout.length <= 64 or (layout.is_float and layout.length not in (32, 64)):
                 raise LogError(f"the DBC gives {signal.name} {layout.length} bits. Correct it.")
             bits, fits = payloads.bits(layout)
-            rows = np.flatnonzero(fits & self._carries(layout, payloads))
-            values = _physical(layout, bits[rows], signal.unit, self._is_j1939)
+            carries = self._carries(layout, payloads)
+            self.too_short[signal.name] += int((carries & ~fits).sum())
+            rows = np.flatnonzero(fits & carries)
+            values = _physical(layout, bits[rows], signal.unit, self.message.is_j1939)
             batch[signal.name] = Readings(order[rows], time_s[rows], values)
         return batch
 
 
-class TraceSignals:
-    """The signals of a DBC in a trace. See `Signals`."""
+class TraceSignals(Signals):
+    """The signals of a DBC in a trace."""
 
     def __init__(self, trace: Trace, dbc: Path) -> None:
-        self.format, self._trace, self._database = trace.format, trace, Database(dbc)
-        self._signals = {signal.name: signal for signal in self._database.signals}
+        database = Database(dbc)
+        self.format, self._account = trace.format, trace.account
+        self._signals = {signal.name: signal for signal in database.signals}
         self.units = {name: signal.unit for name, signal in self._signals.items()}
-        self._later = (batch for batch in trace.read(trace) if len(batch))
+        self.ranges = {name: r for name, signal in self._signals.items() if (r := signal.range())}
+        self._sources = sources = Sources(database.messages, trace.options)
+        self._later = filter(len, map(sources.on_chosen_buses, trace.read(trace)))
         self._first = pl.concat([FRAME.to_frame(), *islice(self._later, _FIRST_BATCHES)])
+        self.start, self.has_local_dates = trace.start, trace.has_local_dates
+        self._used: list[_Decoder] = []
+        self._used_frames = 0
         if not len(self._first):
-            why = "".join(f" ({warning})" for warning in trace.warnings()[:1])
+            sources.check_bus()
+            why = "".join(f" ({warning})" for warning in trace.account.warnings()[:1])
             raise LogError(f"it holds no CAN frame{why}. Record it again.")
-        self._ids = set(self._first["id"].unique())
-        self._channels: dict[int, str] = {}
-        self._notes: dict[int, str] = {}
-        self.present = [
-            name for name, signal in self._signals.items() if self._id(signal.message) in self._ids
-        ]
+        heard = set(filter(sources.heard, database.messages))
+        self.present = [name for name, signal in self._signals.items() if signal.message in heard]
         if not self.present:
-            some = ", ".join(f"0x{id & ~EXTENDED:X}" for id in sorted(self._ids)[:6])
             raise LogError(
-                f"{dbc} describes none of its frames, such as {some}. Give --dbc the database "
-                "of this bus."
+                f"{dbc} describes none of its frames, such as {sources.some_ids()}. Give --dbc the "
+                "database of this bus."
             )
 
-    def _id(self, message: Message) -> int:
-        """On J1939, a DBC seldom has the priority and the address that the sender uses."""
-        if message.id in self._ids or not (self._database.is_j1939 and message.id & EXTENDED):
-            return message.id
-        senders = [id for id in self._ids if not (id ^ message.id) & (_PGN | EXTENDED)]
-        return senders[0] if len(senders) == 1 else message.id
-
-    def _decoders(self, names: list[str]) -> list[_Decoder]:
+    def _decoders(self, names: Iterable[str]) -> list[_Decoder]:
         wanted: dict[Message, list[Signal]] = {}
-        for signal in map(self._signals.__getitem__, names):
+        for signal in map(self._signals.__getitem__, dict.fromkeys(names)):
             wanted.setdefault(signal.message, []).append(signal)
-        return [_Decoder(m, signals, self._database.is_j1939) for m, signals in wanted.items()]
+        return [_Decoder(message, signals) for message, signals in wanted.items()]
 
-    def _on_one_bus(self, message: Message, frames: pl.DataFrame) -> pl.DataFrame:
-        """An identifier may mean something else on another bus."""
-        channel = self._channels.setdefault(message.id, frames["channel"][0])
-        own = frames.filter(pl.col("channel") == channel)
-        if len(own) < len(frames):
-            self._notes[message.id] = (
-                f"{message.name} is on several buses; only the first to carry it was read"
-            )
-        return own
-
-    def _decoded(self, frames: pl.DataFrame, decoders: list[_Decoder], before: int = 0) -> Batch:
-        ids = [self._id(decoder.message) for decoder in decoders]
-        wanted = frames.with_columns(order=pl.int_range(pl.len()).cast(pl.Float64) + before)
-        by_id = wanted.filter(pl.col("id").is_in(ids)).partition_by("id", as_dict=True)
-        batch: Batch = {}
-        for id, decoder in zip(ids, decoders, strict=True):
-            if (id,) in by_id and len(own := self._on_one_bus(decoder.message, by_id[id,])):
-                batch |= decoder.decode(own)
-        return batch
+    def _shared_out(
+        self, frames: pl.DataFrame, decoders: list[_Decoder], before: int = 0
+    ) -> Iterator[tuple[_Decoder, pl.DataFrame]]:
+        ids = [id for decoder in decoders for id in self._sources.heard(decoder.message)]
+        ordered = frames.with_columns(order=pl.int_range(pl.len()).cast(pl.Float64) + before)
+        parts = ordered.filter(pl.col("id").is_in(ids)).partition_by("id")
+        by_id = {part["id"][0]: part for part in parts}
+        for decoder in decoders:
+            if (own := self._sources.frames_of(decoder.message, by_id)) is not None:
+                yield decoder, own
 
     def at_start(self, name: str) -> Floats:
         try:
-            readings = self._decoded(self._first, self._decoders([name])).get(name)
+            for decoder, frames in self._shared_out(self._first, self._decoders([name])):
+                return decoder.decode(frames)[name].values
         except LogError:
-            readings = None
-        self._notes.clear()
-        return readings.values if readings else np.empty(0)
+            pass  # which matters only if the signal is chosen
+        return np.empty(0)
 
-    def batches(self, names: list[str]) -> Iterator[Batch]:
-        decoders, before = self._decoders(names), 0
+    def batches(self, names: dict[str, str]) -> Iterator[Batch]:
+        self._used, before = self._decoders(names.values()), 0
         for frames in chain([self._first], self._later):
-            yield self._decoded(frames, decoders, before)
+            batch: Batch = {}
+            for decoder, own in self._shared_out(frames, self._used, before):
+                self._sources.check(decoder.message)
+                self._used_frames += len(own)
+                batch |= decoder.decode(own)
+            yield batch
             before += len(frames)
 
+    def why_absent(self, name: str) -> str | None:
+        return self._sources.why_absent(self._signals[name].message)
+
     def warnings(self) -> list[str]:
-        return self._trace.warnings() + list(self._notes.values())
+        short = [
+            f"{name} is missing from {counted(count, 'frame')} of {decoder.message.name} too "
+            "short to hold it"
+            for decoder in self._used
+            for name, count in (+decoder.too_short).most_common(1)
+        ]
+        messages = [decoder.message for decoder in self._used]
+        return self._account.warnings() + self._sources.warnings(messages) + short
+
+    def contents(self) -> str:
+        return f"{self._account}; the chosen signals are in {self._used_frames:,}"

@@ -8,21 +8,32 @@ import numpy as np
 import polars as pl
 
 from edge_models.base.errors import LogError
-from edge_models.logs.bus.frames import EXTENDED, LAST_STANDARD_ID, Trace
+from edge_models.logs.bus.frames import (
+    Trace,
+    fields_of,
+    identifier,
+    joined_bytes,
+    line_has,
+    lines_of,
+)
 from edge_models.logs.log import Floats
+from edge_models.logs.recording import typical_interval
 from edge_models.logs.units import UNITS, key_of, unit_named
 
 _TIME = r"^\s*\(\s*(?P<time>(?:[\d-]{10} \d\d:\d\d:)?\d+\.\d+)\)\s+"
-_START = _TIME + r"(?P<channel>\S+)\s+(?P<id>[0-9A-Fa-f]{3}|[0-9A-Fa-f]{8})"
+# With -x, the screen has the direction and CAN FD's flags after the bus.
+CANDUMP_ID = r"(?P<channel>\S+)\s+(?:[RT]X(?: \S)*\s+)?(?P<id>[0-9A-Fa-f]{3}|[0-9A-Fa-f]{8})"
 # In a log, CAN FD has a second # and a digit of flags. On the screen, the length is in brackets.
 CANDUMP = (
-    _START + r"(?:#(?:#[0-9A-Fa-f])?|\s+\[\s*\d+\]\s+)"
+    _TIME + CANDUMP_ID + r"(?:#(?:#[0-9A-Fa-f])?|\s+(?:\[\s*(?P<length>\d\d?)\]|\{\w\})\s+)"
     r"(?P<data>(?:[0-9A-Fa-f]{2} ?)*)(?:_[0-9A-Fa-f])?(?:\s+[RT]|\s+'.*')?\s*$"
 )
-_NO_DATA = r"^\s*$|^\s*#|#R\d?(\s+[RT])?\s*$|remote request|ERRORFRAME"
-_ERROR_FRAME = 1 << 29
+_NO_DATA = r"#R\w?(_\w)?(\s+[RT])?\s*$|remote request|ERRORFRAME|\[0\]\s*$|\s[23][0-9A-F]{7}#"
+_OTHER = r"^\s*#|^\t[a-z]|^DROPCOUNT"  # With -e, an error frame's causes follow it, indented.
+COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _MOST_COMMAS = 5
 _MOST_FRAMES_A_SECOND = 100_000  # more than several full buses carry
+_SLOW_MS = 100  # between frames of any message
 _LENGTH = r"(?i)len|dlc"  # which every header has
 _FIELDS = {
     "time": f"time(?:stamp)?(?:{'|'.join(u.spellings for u in UNITS['time'].values())})?",
@@ -71,22 +82,6 @@ def frame_columns(text: str) -> FrameColumns | None:
     return None
 
 
-def _identifier(text: pl.Expr, extended: pl.Expr) -> pl.Expr:
-    number = text.str.to_integer(base=16, strict=False)
-    return number + EXTENDED * (extended | (number > LAST_STANDARD_ID)).cast(pl.Int64)
-
-
-def _lines(text: str) -> pl.DataFrame:
-    return pl.Series("line", [text]).str.split("\n").explode().to_frame()
-
-
-def _whole_frames(trace: Trace, frames: pl.DataFrame, harmless: str) -> pl.DataFrame:
-    is_whole = frames.select(pl.all_horizontal(pl.all().is_not_null())).to_series()
-    others = frames["line"].filter(~is_whole)
-    trace.skip(others.filter(~others.str.contains(harmless)).to_list())
-    return frames.filter(is_whole, (pl.col("id") & _ERROR_FRAME) == 0).drop("line")
-
-
 def _are_intervals(time_s: Floats) -> bool:
     """`candump -td` gives the time since the frame before, and its lines look like any others."""
     steps_s = np.diff(time_s)
@@ -97,20 +92,26 @@ def _are_intervals(time_s: Floats) -> bool:
 def read_candump(trace: Trace) -> Iterator[pl.DataFrame]:
     stamp = pl.col("time")
     dated = stamp.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", time_unit="us", strict=False)
+    data = pl.col("data").str.replace_all(" ", "", literal=True)
+    is_whole = data.str.len_bytes() == 2 * pl.col("length").cast(pl.Int64, strict=False)
     now_s, are_intervals = 0.0, None
     for text in trace.text_blocks():
-        has_dates = re.search(r"\(\d{4}-", text[:8000])
-        parts = _lines(text).with_columns(part=pl.col("line").str.extract_groups(CANDUMP))
-        frames = parts.unnest("part").select(
-            "line",
-            time_s=dated.dt.epoch("us") / 1e6
-            if has_dates
-            else stamp.cast(pl.Float64, strict=False),
-            id=_identifier(pl.col("id"), pl.col("id").str.len_bytes() == 8),
-            channel="channel",
-            data=pl.col("data").str.replace_all(" ", "", literal=True),
+        text = COLOUR.sub("", text) if "\x1b" in text else text
+        if "DROPCOUNT" in text:
+            trace.account.notes.append("candump reports that it dropped frames")
+        trace.has_local_dates |= bool(re.search(r"\(\d{4}-", text[:8000]))
+        lines = (
+            lines_of(text)
+            .with_columns(fields_of(CANDUMP))
+            .with_columns(
+                time_s=dated.dt.epoch("us") / 1e6
+                if trace.has_local_dates
+                else stamp.cast(pl.Float64, strict=False),
+                id=identifier(pl.col("id"), pl.col("id").str.len_bytes() == 8),
+                data=pl.when(is_whole.fill_null(True)).then(data),
+            )
         )
-        whole = _whole_frames(trace, frames, _NO_DATA)
+        whole = trace.data_frames(lines, line_has(_NO_DATA), line_has(_OTHER))
         time_s = whole["time_s"].to_numpy()
         if are_intervals is None and len(whole):
             are_intervals = _are_intervals(time_s)
@@ -147,16 +148,14 @@ def read_frame_table(columns: FrameColumns, trace: Trace) -> Iterator[pl.DataFra
         data = named.list.concat(unnamed).list.head(length.fill_null(0)).list.join(" ")
     if columns.is_python_can:
         data = data.str.decode("base64", strict=False).bin.encode("hex")
-    # A spreadsheet drops the zero in front of a byte.
-    data = data.str.replace_all("0[xX]", "").str.replace_all(r"\b(\w)\b", "0${1}")
-    data = data.str.replace_all(r"\s", "")
+    data = joined_bytes(data.str.replace_all("0[xX]", ""))
     time = field("time")
     # Microseconds have no fractions, so even one mark among them groups thousands.
     grouped = time.str.contains(rf"^\d{{1,3}}([.,'\s]\d{{3}}){{{1 if unit == 'us' else 2},}}$")
     time = pl.when(grouped).then(time.str.replace_all(r"\D", "")).otherwise(time)
     time = time.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     is_whole = (data.str.len_bytes() == 2 * length) & data.str.contains("^[0-9A-Fa-f]*$")
-    is_data = ~pl.concat_str(field("remote"), field("error")).str.contains("(?i)true|1")
+    no_data = pl.concat_str(field("remote"), field("error")).str.contains("(?i)true|1")
     is_extended = field("extended").str.contains("(?i)^(true|1)$")
     for text in trace.text_blocks():
         line = pl.col("line")
@@ -166,21 +165,29 @@ def read_frame_table(columns: FrameColumns, trace: Trace) -> Iterator[pl.DataFra
             line = line.str.replace_all('"', "", literal=True)
         split = line.str.split(columns.delimiter)
         frames = (
-            _lines(text)
+            lines_of(text)
             .with_columns(fields=split)
             .lazy()
-            .filter(is_data.fill_null(True))
+            .with_columns(no_data=no_data.fill_null(False))
             .select(
                 "line",
+                "no_data",
                 time_s=pl.when(time.is_finite()).then(time),
-                id=_identifier(field("id").str.replace("^0[xX]", ""), is_extended),
+                id=identifier(field("id").str.replace("^0[xX]", ""), is_extended),
                 channel=field("channel"),
-                data=pl.when(is_whole).then(data),
+                data=pl.when(is_whole & ~pl.col("no_data")).then(data),
             )
         )
-        whole = _whole_frames(trace, frames.collect(), rf"^\W*$|{_LENGTH}")
+        whole = trace.data_frames(
+            frames.collect(), pl.col("no_data"), line_has(rf"^\W*$|{_LENGTH}")
+        )
         if not stated and (whole["time_s"] % 1 > 0).any():
             raise LogError("its time has no unit, and may be in s or ms. Give --time-unit.")
+        if not stated and unit == "ms" and typical_interval(whole["time_s"].to_numpy()) > _SLOW_MS:
+            trace.account.notes.append(
+                "its time has no unit and was read as ms, which makes a very quiet bus; if it "
+                "counts microseconds, give --time-unit us"
+            )
         whole = whole.with_columns((pl.col("time_s") * UNITS["time"][unit].size).round(6))
         _check_rate(whole["time_s"].to_numpy(), unit)
         yield whole

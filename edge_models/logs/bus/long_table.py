@@ -93,7 +93,7 @@ def _names_and_units(keys: list[str], titles: list[str]) -> list[tuple[str, str]
     ordered = [parts for _, parts in sorted(kept, key=lambda each: each[0])]
     names = [
         ".".join(filter(None, parts))
-        for parts in zip(*ordered or [[r[-1] for r in rows]], strict=True)
+        for parts in zip(*ordered or [tuple(r[-1] for r in rows)], strict=True)
     ]
     return [
         (f"{name}.{unit}" if names.count(name) > 1 else name, unit)
@@ -157,7 +157,7 @@ class LongSignals(Signals):
             self._readings[name] = Readings(time_s[rows], time_s[rows], values[rows])
             self.units[name] = unit
         self.present = list(self.units)
-        self.guesses = {role: name for role in _ENDINGS if (name := _guess(role, self.present))}
+        self.guesses = {role: guess for role in _ENDINGS if (guess := _guess(role, self.present))}
 
     def at_start(self, name: str) -> Floats:
         return self._readings[name].values

@@ -1,5 +1,6 @@
 """ASAM MDF files (.mf4), of CAN frames or of decoded signals, through asammdf."""
 
+import datetime
 import gc
 import sys
 from collections.abc import Iterator
@@ -13,13 +14,17 @@ import polars as pl
 from edge_models.base.errors import LogError
 from edge_models.base.progress import Progress
 from edge_models.logs.bus.dbc import means_not_available
-from edge_models.logs.bus.frames import BATCH_FRAMES, EXTENDED, LAST_STANDARD_ID, Trace
-from edge_models.logs.bus.signals import Batch, Readings, is_all_ones
+from edge_models.logs.bus.frames import BATCH_FRAMES, EXTENDED, FD_LENGTHS, LAST_STANDARD_ID, Trace
+from edge_models.logs.bus.mdf_names import Names
+from edge_models.logs.bus.signals import Batch, Readings, Signals, Start, is_not_available
 from edge_models.logs.files.libraries import complaints_of, damaged, library
 from edge_models.logs.log import Floats
+from edge_models.logs.options import ReadOptions
 
 STARTS = (b"MDF     ", b"UnFinMF ")
 _FRAMES = "CAN_DataFrame"
+_NO_DATA = ("CAN_RemoteFrame", "CAN_ErrorFrame")
+_HAS_LIMITS = 1 << 4  # among a channel's flags
 _BATCH_VALUES = 4_000_000
 _RECORDS_AT_START = 10_000
 
@@ -47,8 +52,9 @@ def _physical(signal: Any) -> Floats:
         pairs = zip(values.tolist(), raw.tolist(), strict=True)
         values = np.array([_number(value, count) for value, count in pairs])
     values = values.astype(float).round(10)
-    if raw.dtype.kind == "u":
-        values[is_all_ones(raw, signal.bit_count, values, signal.unit)] = np.nan
+    if raw.dtype.kind in "iu":
+        is_signed = raw.dtype.kind == "i"
+        values[is_not_available(raw, signal.bit_count, is_signed, values, signal.unit)] = np.nan
     if signal.invalidation_bits is not None:
         values[np.asarray(signal.invalidation_bits, bool)] = np.nan
     return values
@@ -61,23 +67,35 @@ def _number(value: float | bytes | str, raw: float) -> float:
     return np.nan if means_not_available(text) else raw
 
 
-class MdfSignals:
-    """See `Signals`."""
+def _start(header: Any) -> Start | None:
+    """asammdf gives the start without a zone if the file marks it as local."""
+    try:
+        moment = header.start_time
+    except (ValueError, OverflowError):
+        return None
+    if moment.tzinfo is None:
+        return Start(moment.replace(tzinfo=datetime.UTC).timestamp(), is_utc=False)
+    return Start(moment.timestamp(), is_utc=True)
 
+
+class MdfSignals(Signals):
     format = "MDF signals"
 
-    def __init__(self, mdf: Any, path: Path, progress: Progress) -> None:
+    def __init__(self, mdf: Any, path: Path, options: ReadOptions, progress: Progress) -> None:
         self._mdf, self._path, self._progress = mdf, path, progress
-        self._places: dict[str, tuple[int, int]] = {}
-        self.units: dict[str, str] = {}
         self.frame_groups = [g for g, _ in mdf.channels_db.get(_FRAMES, ()) if self._records(g)]
-        for group, contents in enumerate(mdf.groups):
-            for index, channel in enumerate(contents.channels if self._records(group) else ()):
-                if mdf.masters_db.get(group) != index and not channel.name.startswith("CAN_"):
-                    name = channel.name + f"_group{group}" * (channel.name in self._places)
-                    self._places[name] = group, index
-                    self.units[name] = mdf.get_channel_unit(group=group, index=index)
-        self.present = list(self.units)
+        self._names = Names(mdf, options)
+        self._places, self.present = self._names.places, self._names.present
+        self.start, self.units, ranges = _start(mdf.header), {}, {}
+        for name, (group, index) in self._places.items():
+            self.units[name] = mdf.get_channel_unit(group=group, index=index)
+            channel = mdf.groups[group].channels[index]
+            if (
+                getattr(channel, "flags", 0) & _HAS_LIMITS
+                and channel.lower_limit < channel.upper_limit
+            ):
+                ranges[name] = channel.lower_limit, channel.upper_limit
+        self.ranges = ranges
 
     def _records(self, group: int) -> int:
         return int(self._mdf.groups[group].channel_group.cycles_nr)
@@ -97,9 +115,15 @@ class MdfSignals:
     def at_start(self, name: str) -> Floats:
         return self._select([name], record_count=_RECORDS_AT_START)[:, 1].to_numpy()
 
-    def batches(self, names: list[str]) -> Iterator[Batch]:
+    def first_s(self) -> float:
+        one_each = {group: name for name, (group, _) in self._places.items()}
+        return float(min(self._select([n], record_count=1)["time_s"][0] for n in one_each.values()))
+
+    def batches(self, names: dict[str, str]) -> Iterator[Batch]:
         by_group: dict[int, list[str]] = {}
-        for name in names:
+        # A later part of a split recording may lack a signal.
+        for name in filter(self._places.__contains__, dict.fromkeys(names.values())):
+            self._names.check(name)
             by_group.setdefault(self._places[name][0], []).append(name)
 
         def parts(group: int) -> Iterator[pl.DataFrame]:
@@ -114,36 +138,59 @@ class MdfSignals:
                 for column in part.drop("time_s")
             }
 
-    def warnings(self) -> list[str]:
-        return []
-
     def _frames(self, group: int) -> Iterator[pl.DataFrame]:
+        channels = {channel.name: channel for channel in self._mdf.groups[group].channels}
+        source = self._mdf.groups[group].channel_group.acq_source
         for records in self._stretches(group, BATCH_FRAMES):
             with _guarded():
-                yield _frames_of(self._mdf.get(_FRAMES, group, raw=True, **records))
+                signal = self._mdf.get(_FRAMES, group, raw=True, **records)
+                frames = _frames_of(signal, channels, source.name if source else "")
+            if len(frames):
+                yield frames
 
     def read_frames(self, trace: Trace) -> Iterator[pl.DataFrame]:
+        account, trace.start = trace.account, self.start
+        no_data = {group for name in _NO_DATA for group, _ in self._mdf.channels_db.get(name, ())}
+        others = set(range(len(self._mdf.groups))) - no_data - set(self.frame_groups)
+        account.noun = "record"
+        account.total += sum(map(self._records, range(len(self._mdf.groups))))
+        account.without_data += sum(map(self._records, no_data))
+        account.others += sum(map(self._records, others))
         for taken in _in_step(list(map(self._frames, self.frame_groups))):
-            yield pl.concat(filter(len, taken)).sort("time_s", maintain_order=True)
+            frames = pl.concat(filter(len, taken)).sort("time_s", maintain_order=True)
+            account.frames += len(frames)
+            yield frames
 
 
-def _frames_of(signal: Any) -> pl.DataFrame:
-    fields = {name.rpartition(".")[2]: signal.samples[name] for name in signal.samples.dtype.names}
+def _converted(raw: Any, channel: Any) -> Any:
+    """A virtual channel's raw value is only the record's index. A value in words stays raw."""
+    if channel is None or not channel.conversion or raw.ndim > 1:
+        return raw
+    values = channel.conversion.convert(raw)
+    return values if values.dtype.kind in "iuf" else raw
+
+
+def _frames_of(signal: Any, channels: dict[str, Any], bus: str) -> pl.DataFrame:
+    fields = {
+        name.rpartition(".")[2]: _converted(signal.samples[name], channels.get(name))
+        for name in signal.samples.dtype.names
+    }
     stated = fields["ID"].astype(np.int64)
     ids = stated & 0x1FFFFFFF
     extended = (ids > LAST_STANDARD_ID) | (stated >= EXTENDED) | (fields.get("IDE", 0) != 0)
     data = np.ascontiguousarray(fields["DataBytes"]).view(np.uint8).reshape(len(ids), -1)
+    length = pl.Series(fields["DataLength" if "DataLength" in fields else "DLC"].astype(np.int64))
+    buses = fields.get("BusChannel")
     columns = {
         "time_s": signal.timestamps.astype(float),
         "id": ids + EXTENDED * extended,
-        "channel": pl.Series(fields.get("BusChannel", np.zeros_like(ids)).astype(np.int64)).cast(
-            pl.String
-        ),
+        "channel": bus if buses is None else pl.Series(buses.astype(np.int64)).cast(pl.String),
         "data": pl.Series(list(map(bytes, data)), dtype=pl.Binary).bin.encode("hex"),
-        "length": fields["DataLength"].astype(np.int64),
+        "length": length if "DataLength" in fields else length.replace(FD_LENGTHS),
     }
     whole = pl.col("data").str.slice(0, 2 * pl.col("length"))
-    return pl.DataFrame(columns).with_columns(whole).drop("length")
+    frames = pl.DataFrame(columns).with_columns(whole).drop("length")
+    return frames.filter(pl.col("time_s").is_finite())
 
 
 @contextmanager
@@ -170,10 +217,10 @@ def _open(file: Path | BinaryIO) -> Any:
 
 
 @contextmanager
-def opened(path: Path, progress: Progress) -> Iterator[MdfSignals]:
+def opened(path: Path, options: ReadOptions, progress: Progress) -> Iterator[MdfSignals]:
     with path.open("rb") as file:
         # Given a path, asammdf maps the whole file into memory. But it needs one to finish a copy
         # of a file that the logger left open.
         is_finished = file.read(len(STARTS[0])) == STARTS[0] and not any(file.read(56)[-4:])
         with _open(file if is_finished else path) as mdf:
-            yield MdfSignals(mdf, path, progress)
+            yield MdfSignals(mdf, path, options, progress)

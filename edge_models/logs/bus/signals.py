@@ -4,19 +4,21 @@ There is a row for each reading of the current, which holds the latest reading o
 pack, whose voltages come more slowly, there is a row for each round of them, with the mean current.
 """
 
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple, Protocol
+import datetime
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from edge_models.logs.log import Flags, Floats, Integers
 from edge_models.logs.recording import changes, spans
 
-_STALE_PERIODS, _SHORTEST_STALE_S = 3.5, 1.0
+STALE_PERIODS, _SHORTEST_STALE_S = 3.5, 1.0
 _UNKNOWN_PERIOD_S = 10.0  # of a signal that has come only once
 _INTERVALS_KEPT = 64
 # A reading that follows the current within this share of its period was measured with it.
-_BURST_SHARE = 0.45
+BURST_SHARE = 0.45
 
 
 class Readings(NamedTuple):
@@ -32,21 +34,57 @@ Batch = dict[str, Readings]
 NO_READINGS = Readings(np.empty(0), np.empty(0), np.empty(0))
 
 
-class Signals(Protocol):
+class Start(NamedTuple):
+    """The moment that a file's times count from."""
+
+    seconds: float  # since 1970
+    is_utc: bool  # or else by the logger's local clock
+
+    @classmethod
+    def local(cls, *fields: Any) -> "Start | None":
+        """From year, month, day, hour, minute and second, if those make a date."""
+        try:
+            year, month, day, hour, minute = map(int, fields[:5])
+            moment = datetime.datetime(year, month, day, hour, minute, tzinfo=datetime.UTC)
+            return cls(moment.timestamp() + float(fields[5]), is_utc=False)
+        except (ValueError, OverflowError):
+            return None
+
+
+class Signals(ABC):
+    """A file's signals, before it is known which are the battery's."""
+
     format: str
     units: dict[str, str]  # of every signal, by name
     present: list[str]  # those that the start of the file has
+    ranges: Mapping[str, tuple[float, float]] = {}  # where the file or its DBC states one
+    guesses: Mapping[str, str] = {}  # a name or pattern by role, for where no plain name fits
+    start: Start | None = None
+    has_local_dates: bool = False  # as its readings' times
+    time_unit: str | None = "s"  # None if nothing states it
 
+    @abstractmethod
     def at_start(self, name: str) -> Floats: ...
 
-    def batches(self, names: list[str]) -> Iterator[Batch]:
-        """Their readings over consecutive stretches of the file."""
+    @abstractmethod
+    def batches(self, names: dict[str, str]) -> Iterator[Batch]:
+        """The readings over consecutive stretches of the file. `names` are by role."""
 
-    def warnings(self) -> list[str]: ...
+    def why_absent(self, name: str) -> str | None:
+        return None
+
+    def warnings(self) -> list[str]:
+        return []
+
+    def contents(self) -> str | None:
+        """As in Source, once all has been read."""
+        return None
 
 
-def is_all_ones(raw: Floats, bits: int, values: Floats, unit: str) -> Flags:
-    """By custom that means "not available", unless it is the 100 of a scale in percent."""
+def is_not_available(raw: Floats, bits: int, is_signed: bool, values: Floats, unit: str) -> Flags:
+    """By custom, either end of a signed word, or all ones unless that is a percentage's 100."""
+    if is_signed:
+        return (np.abs(raw + 0.5) == 2.0 ** (bits - 1) - 0.5) & (bits > 8)
     is_full_scale = (np.abs(values - 100) < 0.5) & (unit.strip() == "%")
     return (raw == 2.0**bits - 1) & (bits >= 8) & ~is_full_scale
 
@@ -76,7 +114,7 @@ class _Held:
 
     @property
     def stale_s(self) -> float:
-        return max(_STALE_PERIODS * self.period_s, _SHORTEST_STALE_S)
+        return max(STALE_PERIODS * self.period_s, _SHORTEST_STALE_S)
 
     def _around(self, rows: Readings) -> tuple[Integers, Floats, Floats]:
         """For each row the latest reading, its age, and the wait for the next."""
@@ -135,7 +173,7 @@ class _Rows:
         return changes(rounds) | ((rounds < 0) & changes(rows.time_s // leading.period_s))
 
     def take(self, is_last: bool) -> dict[str, Floats] | None:
-        leading, reach_s = self._leading(), _BURST_SHARE * self._current.period_s
+        leading, reach_s = self._leading(), BURST_SHARE * self._current.period_s
         currents = self._candidates(leading, reach_s)
         if not len(currents.order):
             return None

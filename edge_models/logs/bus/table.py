@@ -8,10 +8,12 @@ import numpy as np
 import polars as pl
 
 from edge_models.base.errors import LogError, suggestion
-from edge_models.logs.bus.signals import Batch, Signals, rows_of
+from edge_models.logs.bus.signals import Batch, Signals, Start, rows_of
+from edge_models.logs.bus.wild import WildReadings
 from edge_models.logs.log import Floats
 from edge_models.logs.options import ReadOptions
 from edge_models.logs.recording import natural_order
+from edge_models.logs.tables.calendar import as_utc
 from edge_models.logs.tables.header import header_from
 from edge_models.logs.tables.layout import (
     CLOCKS,
@@ -33,7 +35,8 @@ _LIKELY = {
 }
 _UNLIKELY = re.compile(r"(?i)fault|flag|err|warn|alarm|lim|req|status|valid|max|min|target")
 _MOST_LISTED = 8  # of each quantity
-_TIME = "time of frame"
+_TIME, _START = "time of frame", "start of file"
+_EARLIEST_START_S = 6e8  # A logger without a clock starts in 1970 or 1980.
 
 
 class SignalsNotChosenError(LogError):
@@ -100,6 +103,22 @@ def _named_by(flag: str, wanted: str, signals: Signals) -> list[str]:
     return names
 
 
+def _unix_start_s(start: Start | None, zone: str | None) -> float | None:
+    if start is None or not _EARLIEST_START_S < start.seconds < 10 * _EARLIEST_START_S:
+        return None
+    if start.is_utc:
+        return start.seconds
+    return float(next(as_utc(iter([np.array([start.seconds])]), zone))[0]) if zone else None
+
+
+def _dates(seconds: Floats, zone: str | None) -> pl.Series:
+    return (
+        pl.Series((seconds * 1e6).round())
+        .cast(pl.Int64, strict=False)
+        .cast(pl.Datetime("us", zone))
+    )
+
+
 class SignalTable:
     def __init__(self, signals: Signals, options: ReadOptions) -> None:
         self._signals = signals
@@ -114,13 +133,22 @@ class SignalTable:
                 named = _named_by(f"--{role}-column", wanted, signals)
                 if len(named) > 1 and all(name.endswith(f".{wanted}") for name in named):
                     raise LogError(
-                        f"several messages have {wanted}. Give --{role}-column one of: "
+                        f"several signals are named {wanted}. Give --{role}-column one of: "
                         f"{', '.join(named)}."
                     )
                 flags[f"{role}_column"] = named[0] if len(named) == 1 else wanted
                 names += named
-        header = header_from([_TIME, *dict.fromkeys(names)], replace(options, **flags))
+        names = [_TIME, *dict.fromkeys(names)]
+        header = header_from(names, replace(options, **flags))
+        for role, guess in signals.guesses.items():
+            if role not in header.columns and options.column(role) is None:
+                flags[f"{role}_column"] = guess
+                names = list(dict.fromkeys(names + _named_by(role, guess, signals)))
+        header = header_from(names, replace(options, **flags))
+        self._start_s = _unix_start_s(signals.start, options.time_zone)
         columns = {role: self._with_unit(role, c) for role, c in header.columns.items()}
+        if self._start_s is not None:
+            columns["date"] = Column(len(names), _START)
         self.header = replace(
             header, columns=columns, layout=Layout(signals.format), likely=_likely(signals)
         )
@@ -128,7 +156,7 @@ class SignalTable:
 
     def _with_unit(self, role: str, column: Column) -> Column:
         if role == "time":
-            return replace(column, unit="s")
+            return replace(column, unit=self._signals.time_unit)
         stated, quantity = self._signals.units[column.name], QUANTITY_OF.get(base_of(role))
         unit = unit_named(quantity, stated) if quantity else "%" if "%" in stated else None
         return replace(column, unit=unit or column.unit)
@@ -148,29 +176,37 @@ class SignalTable:
             error.likely = header.likely
             raise error
 
+    def _frame(self, columns: dict[str, Floats]) -> pl.DataFrame:
+        frame, time_s = pl.DataFrame(columns), columns["time"]
+        if self._start_s is not None:
+            frame = frame.with_columns(date=_dates(self._start_s + time_s, "UTC"))
+        if self._signals.has_local_dates:
+            frame = frame.with_columns(time=_dates(time_s, None))
+        return frame
+
     def chunks(self) -> Chunks:
-        names = {role: c.name for role, c in self.header.columns.items() if role != "time"}
+        signals, voltages = self._signals, self.header.roles("voltage")
+        names = {role: c.name for role, c in self.header.columns.items() if role not in CLOCKS}
+        wild = WildReadings(list(names.values()), signals.ranges)
         heard: set[str] = set()
 
         def batches() -> Iterator[Batch]:
-            for batch in self._signals.batches(list(dict.fromkeys(names.values()))):
+            for batch in wild.removed_from(signals.batches(names)):
                 heard.update(
                     n for n, readings in batch.items() if np.isfinite(readings.values).any()
                 )
                 yield batch
 
-        voltages = self.header.roles("voltage")
-        for columns in rows_of(batches(), names, voltages):
-            yield pl.DataFrame(columns)
-        self.warnings += self._signals.warnings()
+        yield from map(self._frame, rows_of(batches(), names, voltages))
+        self.warnings += signals.warnings() + wild.warnings()
+        self.header = replace(self.header, contents=signals.contents())
         for roles in (["current"], voltages):
             if not any(names[role] in heard for role in roles):
-                raise LogError(
-                    f"it has no reading of {names[roles[0]]}: that is never sent, or always "
-                    f'"not available". Name another signal with --{roles[0]}-column.'
+                why = signals.why_absent(names[roles[0]]) or (
+                    'that is never sent, or always "not available". Name another signal with '
+                    f"--{roles[0]}-column"
                 )
-        self.warnings += [
-            f"it has no reading of {name}"
-            for role, name in names.items()
-            if name not in heard and role not in voltages
-        ]
+                raise LogError(f"it has no reading of {names[roles[0]]}: {why}.")
+        for role, name in names.items():
+            if name not in heard and ((cause := signals.why_absent(name)) or role not in voltages):
+                self.warnings.append(f"it has no reading of {name}" + f": {cause}" * bool(cause))

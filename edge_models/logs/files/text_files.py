@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -25,6 +26,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_IN_QUOTES = re.compile(rb'(?m)^"((?:[^"\n]|"")*+)"[,;\t ]*\r?$')
 _CODE_PAGES = ["cp1252", "gb18030", "cp949", "cp932"]
 
 
@@ -78,8 +80,27 @@ def _has_lone_return(block: bytes) -> bool:
     )
 
 
+def _has_lines_in_quotes(block: bytes) -> bool:
+    """A spreadsheet saves a table so if it took each line for one field."""
+    lines = [line for line in block[-_SNIFFED_BYTES:].split(b"\n")[1:] if line.strip()]
+    quoted = sum(bool(_IN_QUOTES.fullmatch(line)) for line in lines)
+    return quoted > len(lines) / 2
+
+
+def _unquoted(block: bytes) -> bytes:
+    return _IN_QUOTES.sub(lambda line: line[1].replace(b'""', b'"'), block)
+
+
 def utf8_blocks(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     """Whole lines that end in a line feed, except that the last block may lack it."""
+    in_quotes = None
+    for block in _whole_lines(blocks, encoding):
+        if in_quotes is None and block:
+            in_quotes = _has_lines_in_quotes(block)
+        yield _unquoted(block) if in_quotes else block
+
+
+def _whole_lines(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)("replace")
     ascii_is_safe = encoding in ("utf-8", "cp1252")
     rest = b""
@@ -115,8 +136,6 @@ def first_text(path: Path, encoding: str | None) -> str:
         start = file.read(_SNIFFED_BYTES)
     if start.startswith(_GZIP):
         start = next(raw_blocks(path, limit=limits.TRACE_BYTES), b"")[:_SNIFFED_BYTES]
-    return (
-        start.decode(encodings_of(start, encoding)[0], "replace")
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-    )
+    text = start.decode(encodings_of(start, encoding)[0], "replace")
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").encode()
+    return (_unquoted(lines) if _has_lines_in_quotes(lines) else lines).decode()

@@ -37,12 +37,18 @@ class Columns:
         }
         self.shown: dict[str, str] = {}
         self.assumed: set[str] = set()
+        self._mended: dict[str, str] = {}
 
     def name(self, role: str) -> str:
         return f"'{self.header.columns[role].name}'"
 
     def range(self, role: str) -> tuple[float, float]:
-        return self._store.range(role)
+        return self._store.range(self._mended.get(role, role))
+
+    def mend(self, role: str, change: Callable[[Floats], Floats]) -> None:
+        """Changes a column's raw values, and its range with them."""
+        name = self._mended[role] = f"{self._mended.get(role, role)} mended"
+        self.raw[role] = self.stored(name, map(change, self.blocks(self.raw[role])))
 
     def sample(self, channel: Channel) -> Floats:
         """All the rows, or of a long table, stretches from all over it."""

@@ -9,6 +9,7 @@ from edge_models.logs.options import UNSIGNED_WORD
 from edge_models.logs.recording import filled_forward, typical_interval
 from edge_models.logs.tables.columns import Channel, Columns, mapped
 from edge_models.logs.tables.layout import COUNTERS
+from edge_models.logs.tables.word_ends import word_ends_among
 
 # Where a word of 16 bits, perhaps scaled by a power of ten, or one of 32 bits starts again.
 _WORD_SPANS = (65.536, 655.36, 6553.6, 65_536.0, 2.0**32 / 1000, 2.0**32)
@@ -74,9 +75,17 @@ def _unwrap_word(columns: Columns, time: Channel, voltage: Channel) -> None:
             f"column {columns.name('current')} is an unsigned {16 if span <= 2**16 else 32}-bit "
             f"word, so values such as {highest:.10g} were read as negative ({highest - span:.6g})"
         )
-    columns.raw["current"] = mapped(
-        columns.raw["current"], lambda values: (values - span * (values >= span / 2)).round(9)
-    )
+    columns.mend("current", lambda values: (values - span * (values >= span / 2)).round(9))
+
+
+def _drop_word_ends(columns: Columns) -> None:
+    ends = word_ends_among(np.r_[columns.sample(columns.raw["current"]), columns.range("current")])
+    if ends and not columns.header.layout.is_native:
+        columns.mend("current", lambda values: np.where(np.isin(values, ends), np.nan, values))
+        columns.warnings.append(
+            f"{ends[0]:.7g} in column {columns.name('current')} is far from all other values and "
+            'at the end of a binary word, so it is taken as "not available"'
+        )
 
 
 def _state_by_counters(charged_ah: Floats, discharged_ah: Floats) -> Floats:
@@ -124,6 +133,7 @@ def current_of(
     if "current" not in columns.raw:
         raise columns.unreadable("current")
     _unwrap_word(columns, time, voltage)
+    _drop_word_ends(columns)
     current = columns.reading("current", "A")
     if columns.options.current_sign or columns.header.layout.is_native:
         return current

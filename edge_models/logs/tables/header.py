@@ -22,9 +22,11 @@ from edge_models.logs.tables.layout import (
     Layout,
     base_of,
 )
+from edge_models.logs.tables.long_header import LONG, long_columns
 from edge_models.logs.units import UNITS, key_of, unit_named
 
 ROWS_SEARCHED = 1000
+_NUMBER_OR_TIME = re.compile(r"\s*[-+]?[.,]?\d[-+\d.,:/ eETZ]*([AP]M|[mu]?[VAs])?\s*")
 _NUMBER_START = re.compile(r"\s*[-+−]?[.,]?\d")  # noqa: RUF001
 
 
@@ -37,6 +39,8 @@ class Header:
     first_data_row: int = 0
     records_only: Callable[[Chunks], Chunks] | None = None
     likely: tuple[tuple[str, str], ...] = ()  # as in Source
+    contents: str | None = None  # likewise
+    first_row: str = ""  # of a table without a header
 
     def roles(self, base: str) -> list[str]:
         return [role for role in self.columns if base_of(role) == base]
@@ -48,11 +52,18 @@ class Header:
     @property
     def missing(self) -> list[str]:
         found = set(self.columns) | ({"time"} if self.columns.keys() & CLOCKS else set())
-        return [role for role in REQUIRED if role not in found]
+        return [role for role in self.layout.required if role not in found]
 
     def check(self, options: ReadOptions) -> None:
         """Raises unless it is clear where time, voltage and current are."""
         limits.COLUMNS.check(len(self.names))
+        if self.layout is LONG:
+            return  # The flags name its signals.
+        if self.first_row and self.missing:
+            raise (NotALogError if len(self.missing) > 1 else LogError)(
+                f"it has no header, and a row such as {self.first_row}. Give the numbers of its "
+                f"columns, from 1, with {', '.join(f'--{role}-column' for role in self.missing)}."
+            )
         named = [f"'{name[:40]}'" for name in self.names if name]
         shown = ", ".join(named[:20]) + (", ..." if len(named) > 20 else "")
         for role in PLAIN_NAMES:
@@ -162,7 +173,26 @@ def header_from(row: Sequence[str], options: ReadOptions, layout: Layout | None 
         if len(found) > 1 and not _differ_only_in_unit(found):
             rivals[role] = [f"'{column.name}' (column {column.index + 1})" for column in found]
     header = Header(names, layout, columns, rivals)
-    return _as_pack(header, options) if layout is PLAIN else header
+    if layout is PLAIN:
+        header = _as_pack(header, options)
+        if {"voltage", "current"} <= set(header.missing) and (long := _as_long(names, options)):
+            return long
+    return _with_balancing(header)
+
+
+def _as_long(names: list[str], options: ReadOptions) -> Header | None:
+    header = header_from(names, ReadOptions(time_column=options.time_column), LONG)
+    columns = long_columns(names, list(map(key_of, names)), header.columns)
+    return None if header.missing or not columns else Header(names, LONG, columns, {})
+
+
+def _with_balancing(header: Header) -> Header:
+    """Role 'balancing#2' goes with 'voltage#2'."""
+    cells = {role: header.columns[role] for role in header.roles("voltage")}
+    taken = {column.index for column in header.columns.values()}
+    found = packs.balancing_of_each(cells, header.names, taken)
+    roles = {role.replace("voltage", "balancing"): column for role, column in found.items()}
+    return replace(header, columns=header.columns | roles)
 
 
 def _matching(
@@ -259,8 +289,43 @@ def _placed(header: Header, rows: list[list[str]], at: int, options: ReadOptions
     return header
 
 
+def _numbers_in(row: list[str]) -> set[int]:
+    return {at for at, field in enumerate(row) if _NUMBER_OR_TIME.fullmatch(field)}
+
+
+def _without_names(rows: list[list[str]], options: ReadOptions) -> Header | None:
+    """The columns go by their numbers, from the first of several rows of samples."""
+    for at, row in enumerate(rows[:ROWS_SEARCHED]):
+        if len(_numbers_in(row)) < len(REQUIRED) or _counts_columns(row):
+            continue
+        limits.COLUMNS.check(len(row))
+        following = [other for other in rows[at + 1 : at + 20] if any(other)][:4]
+        width = max(map(len, [row, *following]))
+        header = header_from([str(number + 1) for number in range(width)], options)
+        wanted = {c.index for role, c in header.columns.items() if role in REQUIRED}
+        are_samples = [len(_numbers_in(other)) >= len(REQUIRED) for other in following]
+        if wanted <= _numbers_in(row) and 2 * sum(are_samples) > len(following):
+            shown = "'" + " | ".join(row)[:80] + "'"
+            return replace(header, first_data_row=at, first_row=shown)
+    return None
+
+
+def _counts_columns(row: list[str]) -> bool:
+    """As the header does that pandas writes for a table without names."""
+    return [field.strip() for field in row] == list(map(str, range(len(row))))
+
+
 def find_header(rows: list[list[str]], options: ReadOptions) -> Header:
     """The first row that names time, voltage and current above samples, or else the nearest."""
+    named = _find_names(rows, options)
+    if not named.missing or not (unnamed := _without_names(rows, options)):
+        return named
+    above = [row for row in rows[: unnamed.first_data_row] if any(row)][-2:]
+    has_names = any(len(row) >= len(REQUIRED) and not _numbers_in(row) for row in above)
+    return named if unnamed.missing and (has_names or named.columns.keys() & REQUIRED) else unnamed
+
+
+def _find_names(rows: list[list[str]], options: ReadOptions) -> Header:
     best, best_rank = header_from([], options), (-len(REQUIRED), 0)
     for at, row in enumerate(rows[:ROWS_SEARCHED]):
         words = sum(bool(cell.strip()) and not _NUMBER_START.match(cell) for cell in row)
@@ -268,6 +333,9 @@ def find_header(rows: list[list[str]], options: ReadOptions) -> Header:
             continue
         limits.COLUMNS.check(len(row))
         header = header_from(row, options)
+        chosen = {column.index for role, column in header.columns.items() if role in REQUIRED}
+        if len(chosen & _numbers_in(row)) > 1:
+            continue  # A sample that has some words in it, whose columns were given by number.
         if not header.missing:
             following = [row for row in rows[at + 1 : at + 50] if any(map(str.strip, row))][:4]
             # A title can name the quantities too, but then the real header follows it.

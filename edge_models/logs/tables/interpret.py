@@ -1,7 +1,7 @@
 """What a table's columns mean, and which cells they hold."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,7 @@ import numpy as np
 
 from edge_models.base.errors import LogError
 from edge_models.logs.flow import TEMPERATURES_C
-from edge_models.logs.log import Floats, Source
+from edge_models.logs.log import Flags, Floats, Source
 from edge_models.logs.options import ReadOptions
 from edge_models.logs.recording import (
     Recording,
@@ -31,6 +31,7 @@ from edge_models.logs.tables.store import Store
 from edge_models.logs.units import UNITS
 
 _LEAST_OF_A_CELL_V = 0.3
+_LEAST_BALANCED_V = 2.2
 _SOC_PCT = (-10.0, 110.0)  # An unclamped gauge strays a little past its ends.
 
 
@@ -73,7 +74,49 @@ def _refuse_no_voltage(columns: Columns, role: str) -> None:
         )
 
 
+def _drop_balancing_marks(columns: Columns) -> None:
+    """Some BMSs put a minus sign before the voltage of a cell that they are balancing."""
+    roles = [role for role in columns.header.roles("voltage") if role in columns.raw]
+    negative = [role for role in roles if columns.range(role)[0] < 0]
+    if not negative or columns.header.layout.is_native:
+        return
+    highest = np.median([top for role in roles if (top := columns.range(role)[1]) > 0] or [0])
+    unit = columns.stated_unit(negative[0])
+    highest_v = highest * UNITS["voltage"][unit].size if unit else highest
+    if highest_v < _LEAST_BALANCED_V:  # An electrode against its reference can be negative.
+        return
+
+    def is_marked(values: Floats) -> Flags:
+        return (values < -0.5 * highest) & (values > -1.5 * highest)
+
+    marked = [
+        r for r in negative if any(is_marked(v).any() for v in columns.blocks(columns.raw[r]))
+    ]
+    for role in marked:
+        columns.mend(role, lambda values: np.where(is_marked(values), -values, values))
+    if marked:
+        columns.warnings.append(
+            f"a minus sign in {_listed(columns, marked)} is taken to mark balancing, and dropped"
+        )
+
+
+def _balancing(columns: Columns, cell: str) -> Channel | None:
+    role = cell.replace("voltage", "balancing")
+    if role not in columns.raw:
+        return None
+    if not (unit := columns.stated_unit(role)):
+        columns.warnings.append(
+            f"balancing currents are left out for want of a unit: add (mA) or (A) to their names, "
+            f"as to {columns.name(columns.header.roles('balancing')[0])}"
+        )
+        return None
+    # A blank means that the balancer was off. Whatever its sign, it draws from the cell.
+    drawn = mapped(columns.converted(role, unit), lambda values: np.abs(np.nan_to_num(values)))
+    return _divided(drawn, columns.options.count("parallel"))
+
+
 def _voltages(columns: Columns) -> dict[str, Channel]:
+    _drop_balancing_marks(columns)
     roles = _connected_cells(columns)
     series = 1 if columns.header.is_pack else columns.options.count("series")
     first = roles[0]
@@ -236,32 +279,44 @@ def _by_cell_column(
 
 
 def recordings_of(
-    table: Table, path: Path, options: ReadOptions
+    table: Table,
+    path: Path,
+    options: ReadOptions,
+    name: str | None = None,
+    further_files: Sequence[Path] = (),
 ) -> Iterator[Recording | StoredRecording]:
-    """One for each cell in the table."""
-    columns, header, name = Columns(table, options), table.header, cell_named_by(path)
+    """One for each cell in the table, which is named after its file unless it has a `name`."""
+    columns, header, name = Columns(table, options), table.header, name or cell_named_by(path)
+    files = (path, *further_files)
     clocks, voltages = clocks_of(columns), _voltages(columns)
     shared = _shared_channels(columns, next(iter(voltages.values())), clocks.time_s)
     shared |= {"time_s": clocks.time_s} | ({"wall_s": clocks.wall_s} if clocks.wall_s else {})
     temperatures = _temperatures(columns, list(voltages))
+    balancing = {role: _balancing(columns, role) for role in voltages}
     for role, voltage in voltages.items():
         channels = shared | {"voltage_v": voltage}
         shown = {r: text for r, text in columns.shown.items() if base_of(r) == r}
         shown["voltage"] = columns.shown[role]
         if not header.is_pack and options.count("series") > 1:
             shown["voltage"] += f", over {options.series} in series"
+        shown.pop("balancing", None)
+        if drawn := balancing[role]:
+            channels["balancing_a"] = drawn
+            shown["balancing"] = columns.shown[role.replace("voltage", "balancing")]
         if role in temperatures:
             channels["temperature_c"], shown["temperature"] = temperatures[role]
         pack = name if header.is_pack else None
         cell = f"{pack}_{packs.label_of(header.columns[role].name)}" if pack else name
-        source = Source(header.layout.name, (path,), tuple(shown.items()), pack, header.likely)
+        source = Source(
+            header.layout.name, files, tuple(shown.items()), pack, header.likely, header.contents
+        )
         facts = {
             "cell": cell,
             "source": source,
             "wall_is_utc": clocks.wall_is_utc,
             "assumed_units": frozenset(columns.assumed),
             "is_native": header.layout.is_native,
-            "warnings": list(columns.warnings),
+            "warnings": list(dict.fromkeys(columns.warnings)),
         }
         if "cell" in columns.raw:
             yield from _by_cell_column(columns, channels, facts)

@@ -20,6 +20,7 @@ QUANTITY_OF = {
     "current": "current",
     "temperature": "temperature",
     "ambient": "temperature",
+    "balancing": "current",
 }
 
 
@@ -67,6 +68,7 @@ PLAIN_NAMES: Mapping[str, Sequence[str]] = {
     ),
     "soc": (
         f"(?:{_OF_CELL}|{_OF_PACK}|bcell)?(?:soc|stateofcharge)(?:bms)?(?:in)?(?:percent|pct|fraction|1)?",
+        "(?:counted|reference|ref|true)(?:soc|stateofcharge)(?:in)?(?:percent|pct|fraction|1)?",
     ),
     "cycle": ("(?:cycle|cyc|zyklus|循环)(?:count|index|number|num|no|nr|id|idx|号)?1?",),
     "step": ("step(?:count|index|number|num|no|nr|id|idx)?1?",),
@@ -101,6 +103,7 @@ class Layout:
     names: Mapping[str, Sequence[str]] = field(default_factory=dict)  # in place of the plain ones
     units: Mapping[str, str] = field(default_factory=dict)  # by quantity, where a name has none
     date_order: str | None = None
+    required: Sequence[str] = REQUIRED
     is_native: bool = False  # a cycler's own file, whose units and signs cannot be mistaken
     # For what the names alone do not show. It gets the table's first rows and the header's place.
     extras: Callable[[list[list[str]], int], Extras | None] | None = None

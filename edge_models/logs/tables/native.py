@@ -1,4 +1,4 @@
-"""A table that a reader of a cycler's own files has in memory."""
+"""A table that a reader of a maker's own files has in memory."""
 
 from collections.abc import Mapping, Sequence
 
@@ -21,6 +21,7 @@ class NativeTable:
         names: Mapping[str, Sequence[str]],
         options: ReadOptions,
         warnings: list[str],
+        is_native: bool = True,
     ) -> None:
         if frame.is_empty():
             raise LogError(
@@ -29,7 +30,7 @@ class NativeTable:
         limits.ROWS.check(len(frame))
         self._frame, self.warnings = frame, warnings
         units = {"time": "s", "voltage": "V", "current": "A", "temperature": "C", "charge": "Ah"}
-        layout = Layout(format, names=names, units=units, is_native=True)
+        layout = Layout(format, names=names, units=units, is_native=is_native)
         self.header = header_from(frame.columns, options, layout)
         self.header.check(options)
 

@@ -15,7 +15,7 @@ _GROUPED = {
     "comma": r"^[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$",
 }
 _OTHER_MINUS = r"^[\u2212\u2013](.+)$|^\((.+)\)$|^(\d.*)-$"
-_EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _WITH_MARK = {
     "point": r"^[-+]?[\d,]*\.\d+$|^[-+]?\d+(,\d{3}){2,}$",
     "comma": r"^[-+]?[\d.]*,\d+([eE][-+]?\d+)?$|^[-+]?\d+(\.\d{3}){2,}$",
@@ -39,7 +39,7 @@ def decimal_mark(columns: Iterable[pl.Series]) -> str | None:
     votes = dict.fromkeys(_WITH_MARK, 0)
     for texts in columns:
         sample = _compact(texts.gather_every(max(1, len(texts) // 2000)))
-        telling = sample.filter(~sample.str.contains(_EITHER_WAY))
+        telling = sample.filter(~sample.str.contains(EITHER_WAY))
         for mark, pattern in _WITH_MARK.items():
             votes[mark] += int(telling.str.contains(pattern).sum())
     return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None
@@ -52,7 +52,7 @@ def has_comma(texts: pl.Series) -> bool:
 def first_doubtful(texts: pl.Series) -> str | None:
     """A value such as 1,234, whose comma may group thousands or mark decimals."""
     with_comma = _compact(texts.filter(texts.str.contains(",", literal=True)))
-    doubtful = with_comma.filter(with_comma.str.contains(_EITHER_WAY))
+    doubtful = with_comma.filter(with_comma.str.contains(EITHER_WAY))
     return doubtful[0] if len(doubtful) else None
 
 

@@ -17,6 +17,10 @@ _NUMBERED = {
     "voltage": f"{_PLACE}(?:{_CELL}|(?:{_CELL}|c)?{_VOLTAGE}(?:{_CELL}|c)?)",
     "temperature": f"{_PLACE}{_CELL}?{_TEMPERATURE}(?:sensor|{_CELL})?",
 }
+_BALANCING = re.compile(
+    f"{_PLACE}(?:{_CELL}|c)?(?P<i>i)?bal(?:anc(?:e|er|ing))?(?:{_CELL}|c)??(?P<word>current|curr|i)?"
+    f"(?:{_CELL})?(?:(?:in)?(?P<unit>{'|'.join(u.spellings for u in UNITS['current'].values())}))?"
+)
 _OTHER_THAN_VOLTAGE = re.compile(r"temp|ntc|bal|soc|resist|curr|time|°", re.IGNORECASE)
 
 
@@ -93,3 +97,17 @@ def sensor_of_each(cells: list[Column], sensors: list[Column]) -> list[int] | No
     if all(numbers_in(cell.name) and numbers_in(cell.name) in index_of for cell in cells):
         return [index_of[numbers_in(cell.name)] for cell in cells]
     return list(range(len(cells))) if len(cells) == len(sensors) else None
+
+
+def balancing_of_each(
+    cells: dict[str, Column], names: list[str], taken: Collection[int]
+) -> dict[str, Column]:
+    """The balancing current that has a cell's number. A mere flag, such as Bal7, is none."""
+    by_number = {}
+    for index, name in enumerate(names):
+        match = _BALANCING.fullmatch(re.sub(r"\d", "", key_of(name[:100])))
+        if index not in taken and match and any(match.groups()):
+            unit = match["unit"] and unit_named("current", match["unit"])
+            by_number[numbers_in(name)] = Column(index, name, unit)
+    numbers = {role: numbers_in(cell.name) for role, cell in cells.items()}
+    return {role: by_number[own] for role, own in numbers.items() if own in by_number}

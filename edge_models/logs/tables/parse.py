@@ -18,7 +18,6 @@ from edge_models.logs.tables.layout import (
     FIRST,
     OVERFLOW,
     QUANTITY_OF,
-    REQUIRED,
     Chunks,
     base_of,
 )
@@ -103,8 +102,9 @@ class _Parser:
     def _mark_by_voltage(self, texts: list[pl.Series]) -> str:
         """No cell has 3,700 V or 3.7 mV, so a stated unit settles what the comma means."""
         doubtful = {column.name: numbers.first_doubtful(column) for column in texts}
-        unit = self._options.unit("voltage") or self._header.columns["voltage"].unit
-        if doubtful.get("voltage") and unit:
+        if doubtful.get("voltage") and (
+            unit := self._options.unit("voltage") or self._header.columns["voltage"].unit
+        ):
             return "comma" if unit == "V" else "point"
         if any(column.str.contains(".", literal=True).any() for column in texts):
             return "point"
@@ -179,7 +179,7 @@ class _Parser:
 
     def _sample_rows(self, frame: pl.DataFrame, absent: dict[str, Flags]) -> Flags:
         """Notes the rows and values that hold text where numbers belong."""
-        essential = [role for role in absent if role in (*CLOCKS, *REQUIRED)]
+        essential = [role for role in absent if role in (*CLOCKS, *self._header.layout.required)]
         is_sample = ~np.logical_and.reduce([absent[role] for role in essential])
         if frame.schema.get(FIRST) == pl.String:
             # People add their totals at the end.
@@ -247,7 +247,7 @@ def parse_table(table: Table, options: ReadOptions) -> Parsed:
             if not store.length(name):
                 store.append(name, np.full(parsed.length, np.nan))
             store.append(name, array)
-        parsed.length += len(arrays["voltage"])
+        parsed.length += len(next(iter(arrays.values())))
         limits.ROWS.check(parsed.length)
     if not parsed.length:
         raise LogError("it has a header but no samples. Export the log again, with its records.")

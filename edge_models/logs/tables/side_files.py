@@ -1,23 +1,26 @@
 """The files beside a log: `cells.csv` for rated capacity, `cycles.csv` and `checkups.csv`."""
 
 import math
-import re
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 from edge_models.base.errors import LogError
 from edge_models.base.files import is_side_file, spreadsheet_text
 from edge_models.logs.log import Checkups, Floats, Labels
 from edge_models.logs.recording import typical
+from edge_models.logs.tables import numbers
 from edge_models.logs.tables.text import small_table
 from edge_models.logs.units import key_of
 
 Record = dict[str, str]
 _MOST_OF_RATED = 3
 _MOST_DROP_AT_1C_V = 5.0
+_COUNTS = ("test_time_second", "cycle_count")
+_SMALL_QUANTITIES = ("capacity_ah", "resistance_ohm")  # in which no mark groups thousands
 _FLAG_WORDS = {"": True, "true": True, "yes": True, "false": False, "no": False}
 
 
@@ -51,13 +54,35 @@ def _flag(record: Record, column: str) -> bool:
     return number_in(text) == 1
 
 
-def _measured(records: list[Record], column: str) -> Floats:
+def _decimal_mark(records: list[Record], given: str | None) -> str | None:
+    """By the file's own numbers, since it is seldom saved by the program that saved the log."""
+    columns = {
+        key: pl.Series([record[key] for record in records], dtype=pl.String)
+        for key in map(key_of, (*_COUNTS, *_SMALL_QUANTITIES))
+        if key in records[0]
+    }
+    small = "".join("".join(columns.get(key_of(name), ())) for name in _SMALL_QUANTITIES)
+    marks = [name for name, mark in (("point", "."), ("comma", ",")) if mark in small]
+    return numbers.decimal_mark(columns.values()) or (marks[0] if len(marks) == 1 else given)
+
+
+def _measured(records: list[Record], column: str, decimal: str | None = None) -> Floats:
     """NaN where the field is empty or holds a word such as n/a."""
-    texts = [record.get(key_of(column), "") for record in records]
-    for text in texts:
-        if math.isnan(number_in(text)) and re.search(r"\d", text):
-            raise LogError(f"'{text}' under {column} is no number. Write one, without a unit.")
-    return np.array([number_in(text) for text in texts])
+    texts = pl.Series([record.get(key_of(column), "") for record in records], dtype=pl.String)
+    if column in _SMALL_QUANTITIES:
+        values = numbers.parse_numbers(texts.str.replace(",", ".", literal=True), "point")
+    elif mark := _decimal_mark(records, decimal):
+        values = numbers.parse_numbers(texts, mark)
+    elif doubtful := texts.filter(texts.str.contains(numbers.EITHER_WAY)).first():
+        raise LogError(
+            f"'{doubtful!s}' under {column} can be read in two ways. Write it without a mark "
+            "between the thousands, or give --decimal point or --decimal comma."
+        )
+    else:
+        values = numbers.parse_numbers(texts, "point")
+    for text in texts.filter(np.isnan(values) & texts.str.contains(r"\d").to_numpy()):
+        raise LogError(f"'{text}' under {column} is no number. Write one, without a unit.")
+    return np.array(values)
 
 
 def _resistance_ohm(records: list[Record], rated_ah: float | None) -> Floats:
@@ -79,8 +104,8 @@ def _check_unit(capacity_ah: Floats, rated_ah: float | None) -> None:
         )
 
 
-def _checkups(records: list[Record], rated_ah: float | None) -> Checkups:
-    time_s = _measured(records, "test_time_second")
+def _checkups(records: list[Record], rated_ah: float | None, decimal: str | None) -> Checkups:
+    time_s = _measured(records, "test_time_second", decimal)
     if np.isnan(time_s).any():
         raise LogError("a row has no test_time_second. Write the log's time at that check-up.")
     capacity_ah = _measured(records, "capacity_ah")
@@ -94,19 +119,16 @@ def _checkups(records: list[Record], rated_ah: float | None) -> Checkups:
     return Checkups(time_s[order], capacity_ah[order], _resistance_ohm(records, rated_ah)[order])
 
 
-def labels_in(records: list[Record], rated_ah: float | None) -> Labels:
+def labels_in(records: list[Record], rated_ah: float | None, decimal: str | None = None) -> Labels:
     by_cycle = {}
-    for record in records:
-        cycle, capacity = number_in(record["cyclecount"]), record["capacityah"]
+    for record, cycle in zip(records, _measured(records, "cycle_count", decimal), strict=True):
         if not cycle.is_integer() or abs(cycle) > 1e15:
             raise LogError(f"'{record['cyclecount']}' is no cycle number. Correct that row.")
         if cycle in by_cycle:
             raise LogError(f"it lists cycle {cycle:.0f} twice. Keep one row for each cycle.")
-        if math.isnan(number_in(capacity)) and re.search(r"\d", capacity):
-            raise LogError(f"'{capacity}' in cycle {cycle:.0f} is no capacity. Write a number.")
         by_cycle[cycle] = record
     ordered = [by_cycle[cycle] for cycle in sorted(by_cycle)]
-    capacity_ah = np.array([number_in(record["capacityah"]) for record in ordered])
+    capacity_ah = _measured(ordered, "capacity_ah")
     label_ok = np.array([_flag(record, "label_ok") for record in ordered]) & (capacity_ah > 0)
     _check_unit(capacity_ah[label_ok], rated_ah)
     resistance_ohm = _resistance_ohm(ordered, rated_ah)
@@ -126,8 +148,8 @@ def _about(cell: str, records: list[Record]) -> list[Record]:
 class SideFiles:
     """Looks cells up in the side files of some folders, reading each file once."""
 
-    def __init__(self, encoding: str | None) -> None:
-        self._encoding = encoding
+    def __init__(self, encoding: str | None, decimal: str | None) -> None:
+        self._encoding, self._decimal = encoding, decimal
         self._names: dict[Path, dict[str, Path]] = {}
         self._records: dict[Path, list[Record]] = {}
 
@@ -173,7 +195,7 @@ class SideFiles:
                 if path.name.lower() == "cycles.csv":
                     records = _about(cell, self._read(path, "cell"))
                 if records:
-                    return labels_in(records, rated_ah)
+                    return labels_in(records, rated_ah, self._decimal)
             except (LogError, OSError) as error:
                 raise LogError(f"Cannot read {path}: {error}") from error
         return None
@@ -181,7 +203,8 @@ class SideFiles:
     def checkups(self, cell: str, folders: list[Path], rated_ah: float | None) -> Checkups | None:
         for path in self._find(folders, f"{cell}.checkups.csv"):
             try:
-                return _checkups(self._read(path, "test_time_second", "capacity_ah"), rated_ah)
+                records = self._read(path, "test_time_second", "capacity_ah")
+                return _checkups(records, rated_ah, self._decimal)
             except (LogError, OSError) as error:
                 raise LogError(f"Cannot read {path}: {error}") from error
         return None

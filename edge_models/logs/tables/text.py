@@ -17,6 +17,7 @@ from edge_models.logs.options import ReadOptions
 from edge_models.logs.recording import NotALogError
 from edge_models.logs.tables.header import ROWS_SEARCHED, Header, find_header
 from edge_models.logs.tables.layout import FIRST, OVERFLOW, Chunks
+from edge_models.logs.tables.long_header import LONG
 from edge_models.logs.tables.parse import formatted_role
 
 _DELIMITERS = ",;\t| "
@@ -103,7 +104,7 @@ class TextTable:
             for delimiter in _likeliest_delimiters(lines):
                 rows, ends = _split(lines, delimiter)
                 header = find_header(rows, options)
-                rank = -len(header.missing), len(header.columns)
+                rank = -len(header.missing), len(header.columns), bool(header.first_row)
                 if best is None or rank > best[0]:
                     best = rank, (header, rows)
                     self.encoding, self.delimiter = encoding, delimiter
@@ -181,7 +182,10 @@ class TextTable:
         wanted = {role: str(column.index) for role, column in self.header.columns.items()}
         wanted |= {OVERFLOW: str(len(self.header.names))}
         names = self.delimiter.join(map(str, range(len(self.header.names) + 1))).encode() + b"\n"
-        words = {wanted.get(role) for role in ("cell", "state", OVERFLOW, self._formatted)}
+        roles_of_words = (*self.header.roles("cell"), "state", OVERFLOW, self._formatted)
+        words = {wanted.get(role) for role in roles_of_words}
+        if self.header.layout is LONG:  # whose header may come again
+            words = set(wanted.values())
         numeric: list[str] = []
         commas = self._decimal == "comma"
         for block in _whole_quotes(self._body()):

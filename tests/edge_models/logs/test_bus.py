@@ -158,9 +158,10 @@ def test_other_traffic_is_passed_over(path, suffix):
         can.Message(**same, is_error_frame=True),
         can.Message(**same | {"channel": 1}, is_extended_id=False, data=bytes(8)),
     ]
-    log = read_log(path, **write_trace(path, frames), **TOTALS)
+    log = read_log(path, **write_trace(path, frames), **TOTALS, bus=0 if suffix == ".log" else 1)
     assert_totals(log)
-    assert ["several buses" in warning for warning in log.warnings] == [True]
+    assert log.warnings == ()
+    assert "2 of remote or error frames" in log.source.contents
 
 
 FLAWS = {

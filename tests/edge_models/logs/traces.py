@@ -1,7 +1,10 @@
 """A simulated pack on a CAN bus. cantools encodes its frames, and python-can writes them."""
 
+import datetime
+import struct
 from functools import cache
 
+import asammdf
 import can
 import cantools
 import numpy as np
@@ -108,3 +111,53 @@ def assert_totals(log, rows=10 * SECONDS):
     np.testing.assert_allclose(log.time_s - log.time_s[0], time_s, atol=1e-4)
     np.testing.assert_allclose(log.current_a, current_a(time_s))
     np.testing.assert_allclose(log.voltage_v, pack_v(time_s) / CELLS)
+
+
+CELL_DBC = """VERSION ""
+BO_ {id} Cell: 8 BMS
+ SG_ Volts : 0|16@1+ (0.001,0) [0|5] "V" X
+ SG_ Amps : 16|16@1- (0.01,0) [-50|50] "A" X
+"""
+SIGNALS = {"voltage_column": "Volts", "current_column": "Amps"}
+CELL_S = np.arange(60.0)
+CELL_A = -1 - CELL_S % 5 / 4
+CELL_V = (3.9 + 0.04 * CELL_A).round(3)
+
+
+def cell_frames(id=0x351, channel=0, voltage_v=CELL_V, current_a=CELL_A, start_s=START_S):
+    """One cell in one message, once a second."""
+    return [
+        can.Message(
+            timestamp=start_s + time_s,
+            arbitration_id=id,
+            is_extended_id=id > 0x7FF,
+            channel=channel,
+            data=struct.pack("<Hh4x", round(1000 * volts), round(100 * amps)),
+        )
+        for time_s, volts, amps in zip(CELL_S.tolist(), voltage_v, current_a, strict=True)
+    ]
+
+
+def write_cell(path, messages, id=0x351, more=""):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    options = write_trace(path, sorted(messages, key=lambda message: message.timestamp))
+    options["dbc"].write_text(CELL_DBC.format(id=id | (id > 0x7FF) << 31) + more)
+    return options | SIGNALS
+
+
+def write_decoded(path, groups, start_s=START_S):
+    """An MDF file. `groups` holds each one's time and signals, by its name."""
+    with asammdf.MDF(version="4.10") as file:
+        file.header.start_time = datetime.datetime.fromtimestamp(start_s, datetime.UTC)
+        for name, (time_s, signals) in groups.items():
+            file.append(
+                [asammdf.Signal(v, time_s, name=key) for key, v in signals.items()], acq_name=name
+            )
+        file.save(path)
+    return path
+
+
+def assert_cell(log, current_a=CELL_A):
+    np.testing.assert_allclose(log.time_s - log.time_s[0], CELL_S, atol=1e-3)
+    np.testing.assert_allclose(log.voltage_v, CELL_V)
+    np.testing.assert_allclose(log.current_a, current_a, rtol=1e-6)
