@@ -13,6 +13,7 @@ _LIBRARY = Path("c_kernels")
 _HEADERS = (
     "include/soh.h",
     "src/cycle/settings.h",
+    "src/gauge/life/life_settings.h",
     "src/image/image.h",
     "src/runtime/network.h",
     "binding/bindings.h",

@@ -21,6 +21,7 @@ TAIL_WEIGHT = 7
 LONGEST_SLEEP_S = 100000000
 GAUGE_GAP_MS = 600000
 GAUGE_LAGS = 3
+TAG_LIFE = 16126
 LOWEST_END_MV = 1000
 HIGHEST_END_MV = 5500
 LEAST_SPAN_MV = 100
@@ -170,6 +171,21 @@ class Reading(NamedTuple):
     soc_low_cpct: int
     soc_high_cpct: int
     shown_cpct: int
+
+
+class Life(NamedTuple):
+    """A soh_life_t."""
+
+    life_h: int
+    life_low_h: int
+    life_high_h: int
+    rul_cycles: int
+    rul_low_cycles: int
+    rul_high_cycles: int
+    weakest_cell: int
+    status: int
+    has_figure: bool
+    is_own: bool
 
 
 class Tuning(NamedTuple):
@@ -361,5 +377,10 @@ COLUMNS: dict[type, list[tuple[str, str, float, str]]] = {
         ("soc_low_cpct", "soc_low_pct", 100, ""),
         ("soc_high_cpct", "soc_high_pct", 100, ""),
         ("shown_cpct", "shown_pct", 100, ""),
+    ],
+    Life: [
+        ("life_h", "life_days", 24, "has_figure"),
+        ("life_low_h", "life_low_days", 24, "status"),
+        ("life_high_h", "life_high_days", 24, "has_figure"),
     ],
 }

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "gauge/life/life_forecast.h"
+
 static bool take_mark(binding_tape_t *tape) {
     if (tape == NULL || tape->marks_left == 0) {
         return false;
@@ -81,4 +83,19 @@ size_t binding_push_pack_until_ready(soh_pack_t *pack, const uint32_t *time_ms,
         }
     }
     return row;
+}
+
+void binding_forecast_life(const soh_model_t *model, const uint32_t *cycles_q16,
+                           const uint16_t *soh_cpct, size_t count, uint16_t margin_cpct,
+                           uint8_t *scratch, soh_life_t *life, int32_t *heights_q16) {
+    soh_life_history_t history = {.count = 0};
+    soh_history_entry_t today = {.margin_cpct = margin_cpct};
+    soh_life_findings_t findings;
+    for (size_t i = 0; i < count; i++) {
+        today.soh_cpct = soh_cpct[i];
+        soh_life_history_add(&history, cycles_q16[i], &today);
+    }
+    soh_life_forecast(model, &history, &today, scratch, &findings);
+    *life = findings.life;
+    memcpy(heights_q16, findings.match.heights_q16, sizeof findings.match.heights_q16);
 }

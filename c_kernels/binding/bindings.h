@@ -45,4 +45,9 @@ typedef struct {
 soh_result_t binding_estimate_recorded(soh_cell_t *cell, void *scratch, size_t scratch_bytes,
                                        soh_estimate_t *estimate, binding_stages_t *stages);
 
+/* The forecast at the end of a history of at least two cycles, from each step's cycles and SOH. */
+void binding_forecast_life(const soh_model_t *model, const uint32_t *cycles_q16,
+                           const uint16_t *soh_cpct, size_t count, uint16_t margin_cpct,
+                           uint8_t *scratch, soh_life_t *life, int32_t *heights_q16);
+
 #endif

@@ -10,7 +10,7 @@ from c_kernels._native import ffi, lib
 from c_kernels.binding.model import Model, allocate, check
 from c_kernels.binding.reading import Reading, Tape
 from c_kernels.binding.values import SAMPLE, Details, Estimate, Stage
-from c_kernels.description import Health
+from c_kernels.description import Health, Life
 
 _Output = TypeVar("_Output", bound=NamedTuple)
 
@@ -31,6 +31,7 @@ class Outcome(NamedTuple):
     details: Details | None = None  # a gauge's
     readings: tuple[Reading | None, ...] = ()  # if observed: just before the call, and just after
     health: Health | None = None  # a gauge's
+    life: Life | None = None  # with an estimate of a cell that a history follows
 
 
 class Cell:
@@ -42,6 +43,7 @@ class Cell:
         self._scratch = allocate(model.scratch_bytes)
         self._estimate = ffi.new("soh_estimate_t *")
         self._details = ffi.new("soh_details_t *")
+        self._life = ffi.new("soh_life_t *")
         self._health = ffi.new("soh_health_t *")
         self._reading = ffi.new("soh_reading_t *")
         # A stage's result lies in the scratch buffer or the cell's memory, so none is larger.
@@ -107,6 +109,12 @@ class Cell:
             return None
         return output_of(Health, self._health)
 
+    def life(self) -> Life | None:
+        """The latest forecast of the life left. None unless the model keeps a history."""
+        if lib.soh_cell_life(self.handle, self._life) != lib.SOH_OK:
+            return None
+        return output_of(Life, self._life)
+
     def set_soh(self, soh_cpct: int, margin_cpct: int) -> None:
         check(lib.soh_cell_set_soh(self.handle, soh_cpct, margin_cpct))
 
@@ -143,12 +151,14 @@ class Cell:
         else:
             check(lib.soh_cell_estimate(*arguments))
         estimate = Estimate.from_bytes(ffi.buffer(self._estimate)[:])
+        life = self.life() if estimate.given else None
         return Outcome(
             estimate,
             stages,
             self._pushed,
             details=self.details(),
             health=self.health(),
+            life=life if life and life.is_own else None,
             readings=readings,
         )
 

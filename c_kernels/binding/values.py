@@ -62,6 +62,14 @@ class Status(IntEnum):
         return self.name.lower()
 
 
+class LifeStatus(IntEnum):
+    UNKNOWN = lib.SOH_LIFE_UNKNOWN
+    AT_LEAST = lib.SOH_LIFE_AT_LEAST
+    TREND = lib.SOH_LIFE_TREND
+    UNFAMILIAR = lib.SOH_LIFE_UNFAMILIAR
+    OK = lib.SOH_LIFE_OK
+
+
 class Stage(IntEnum):
     """In the order that they run."""
 

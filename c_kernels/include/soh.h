@@ -125,7 +125,7 @@ typedef enum {
     SOH_STAGE_WINDOW = 1,     /* the EDVCS window parameter */
     SOH_STAGE_GRID = 2,       /* 3 x 360 bin indices */
     SOH_STAGE_INDICATORS = 3, /* health indicators */
-    SOH_STAGE_ENCODER = 4,    /* the cycle encoder's output */
+    SOH_STAGE_ENCODER = 4,    /* the cycle encoder's output, or a gauge's life forecast */
     SOH_STAGE_HEAD = 5,       /* the head's output */
     SOH_STAGE_OPERATOR = 6    /* one more entry of a network's operator table has run; no data */
 } soh_stage_t;
@@ -292,6 +292,55 @@ SOH_MUST_CHECK soh_result_t soh_cell_set_soh(soh_cell_t *cell, uint16_t soh_cpct
  * call serves all. Other estimators ignore it. */
 void soh_cell_slept(soh_cell_t *cell, uint32_t asleep_s);
 
+/* ---- The gauge's life left ---- */
+
+typedef enum {
+    SOH_LIFE_UNKNOWN = 0,    /* the history is too short for anything */
+    SOH_LIFE_AT_LEAST = 1,   /* it shows no ageing yet, so there is only the interval's low end */
+    SOH_LIFE_TREND = 2,      /* training had too few lives, so this rests on the history alone */
+    SOH_LIFE_UNFAMILIAR = 3, /* the history is unlike training's lives, and the interval is wider */
+    SOH_LIFE_OK = 4
+} soh_life_status_t;
+
+/* Until the end of life. Cycles are equivalent full ones: discharged charge over the rating. Each
+ * low and high pair is a 90 % interval. */
+typedef struct {
+    uint32_t life_h; /* at the recent rate of use */
+    uint32_t life_low_h;
+    uint32_t life_high_h;
+    uint16_t rul_cycles;
+    uint16_t rul_low_cycles;
+    uint16_t rul_high_cycles;
+    uint16_t weakest_cell; /* of a pack that keeps one history; otherwise 0 */
+    uint16_t status;       /* a soh_life_status_t */
+    bool has_figure;       /* false while there is no more than the low ends */
+    bool is_own;           /* false if it is that of another cell of the pack */
+} soh_life_t;
+
+/* The latest forecast, which soh_cell_estimate renews once a cycle or once a day. In a pack, every
+ * cell gives the weakest one's, and only that cell's estimates have the curve and RUL, unless the
+ * model was trained with each_cell. For the background task, like the next. SOH_ERROR_WRONG_KIND
+ * if the model keeps no history. */
+SOH_MUST_CHECK soh_result_t soh_cell_life(const soh_cell_t *cell, soh_life_t *life);
+
+#define SOH_HISTORY_ENTRIES 16
+
+typedef struct {
+    uint16_t soh_cpct;        /* the mean */
+    uint16_t margin_cpct;     /* the mean of half its interval */
+    uint32_t resistance_uohm; /* at the entry's end */
+    uint32_t duration_s;
+} soh_history_entry_t;
+
+typedef struct {
+    uint32_t count;
+    uint32_t entry_mcycles; /* each entry covers so many thousandths of a cycle */
+    soh_history_entry_t entries[SOH_HISTORY_ENTRIES]; /* oldest first */
+} soh_cell_history_t;
+
+/* What the forecast reads, but for the entry that is still being filled. */
+SOH_MUST_CHECK soh_result_t soh_cell_history(const soh_cell_t *cell, soh_cell_history_t *history);
+
 /* ---- Power cuts ---- */
 
 /* Writes model->state_bytes: all that the cell has learned. It leaves out the open phase, and of a
@@ -332,7 +381,7 @@ SOH_MUST_CHECK soh_result_t soh_pack_init(soh_pack_t *pack, const soh_model_t *m
                                           uint32_t rated_mah, soh_cell_t *cells, size_t cell_count,
                                           void *memory, size_t memory_bytes);
 
-/* Gives the results of soh_cell_push on each cell alone, for less work. */
+/* Gives the results of soh_cell_push on each cell alone, but for the life left, for less work. */
 void soh_pack_push(soh_pack_t *pack, const soh_pack_sample_t *sample);
 void soh_pack_flush(soh_pack_t *pack);
 

@@ -35,4 +35,7 @@
 /* The gauge's reading of charge, energy, time and limits. Every image opens without it. */
 #define SOH_WITH_READING 1
 
+/* The gauge's history and its forecast of the life left. */
+#define SOH_WITH_LIFE 1
+
 #endif

@@ -10,7 +10,7 @@ from c_kernels.binding.layout import pack_image, unpack_image
 from c_kernels.binding.network import Network
 from edge_models.compiler import CompiledNetwork
 
-_TAGS = {"encoder": "ENCO", "head": "HEAD"}
+_TAGS = {"encoder": "ENCO", "head": "HEAD", "life": "LIFN"}
 _TRIALS = 16
 
 

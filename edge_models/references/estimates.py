@@ -61,6 +61,9 @@ class Prediction(NamedTuple):
     soc_low_pct: float | None = None
     soc_high_pct: float | None = None
     shown_pct: float | None = None
+    life_days: float | None = None
+    life_low_days: float | None = None
+    life_high_days: float | None = None
     # End of those.
     pack_usable_ah: float | None = None  # these six are for a cell in series with others
     pack_usable_wh: float | None = None

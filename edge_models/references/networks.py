@@ -13,7 +13,7 @@ from edge_models.logs.log import Floats
 Files = Mapping[str, bytes]
 """A bundle's members, by name."""
 
-NETWORKS = ("encoder", "head")
+NETWORKS = ("encoder", "head", "life")
 
 
 def network_file(network: str, precision: str) -> str:

@@ -3,7 +3,7 @@
 A rate is current over rated capacity, in C. A charge is a share of the rated capacity.
 """
 
-from tools.description.rows import Choice, Column, Constant, Field, State, Struct, tuning
+from tools.description.rows import Choice, Column, Constant, Field, State, Struct, tag_of, tuning
 
 # fmt: off
 
@@ -43,6 +43,7 @@ CONSTANTS = (
 
     Constant("GAUGE_GAP_MS", 600_000, "samples further apart have a gap between them"),
     Constant("GAUGE_LAGS", LAGS),
+    Constant("TAG_LIFE", tag_of("life") & 0xFFFF, "of the history, in a saved state"),
 )
 
 # Those of the fuel gauge's reading.
@@ -249,10 +250,24 @@ READING = Struct("reading", "", (
           column=Column("shown_pct", 100)),
 ), public=True)
 
+LIFE = Struct("life", "", (
+    Field("life_h", "u32", "at the recent rate of use",
+          column=Column("life_days", 24, "has_figure")),
+    Field("life_low_h", "u32", column=Column("life_low_days", 24, "status")),
+    Field("life_high_h", "u32", column=Column("life_high_days", 24, "has_figure")),
+    Field("rul_cycles", "u16"),
+    Field("rul_low_cycles", "u16"),
+    Field("rul_high_cycles", "u16"),
+    Field("weakest_cell", "u16", "of a pack that keeps one history; otherwise 0"),
+    Field("status", "u16", "a soh_life_status_t"),
+    Field("has_figure", "bool", "false while there is no more than the low ends"),
+    Field("is_own", "bool", "false if it is that of another cell of the pack"),
+), public=True)
+
 CHOICES = (LOADS, BREAKS, MONITORS)
 STRUCTS = (RECORD, RECENT_LOAD, MEASUREMENT, KALMAN, CELL_STATE, FINDINGS, SAVED)
 OBSERVED = (MEASUREMENT, FINDINGS)  # these get a NumPy type
-PUBLIC = (DETAILS, HEALTH, READING)  # each fills in its typedef in soh.h
+PUBLIC = (DETAILS, HEALTH, READING, LIFE)  # each fills in its typedef in soh.h
 
 # Columns keep these places. Any other follows, in the order of its row.
 RELEASED_COLUMNS = (

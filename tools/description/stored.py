@@ -61,7 +61,13 @@ def short_tag(key: str) -> int:
 def saved_fields() -> list[tuple[str, Field]]:
     """All but the filter, whose size varies."""
     leaves = [pair for pair in gauge.SAVED.leaves() if not pair[0].endswith("_spare")]
-    keys = {_FILLER, STATE_TAGS, *gauge.UNTAGGED_FIELDS, *(field.was for _, field in leaves)}
+    keys = {
+        _FILLER,
+        STATE_TAGS,
+        "life",
+        *gauge.UNTAGGED_FIELDS,
+        *(field.was for _, field in leaves),
+    }
     for names in (keys, {*gauge.UNTAGGED_STATES, *(state.name for state in gauge.STATES)}):
         assert len(set(map(short_tag, names))) == len(names), "Two names share a tag. Change one."
     assert all(field.width <= 4 for _, field in leaves), "A saved field has at most 32 bits."

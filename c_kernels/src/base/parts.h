@@ -13,6 +13,7 @@
 #define SOH_PART_IMAGE_VERSION_1 15u
 #define SOH_PART_FIRST_ESTIMATOR 16u
 #define SOH_PART_READING 18u
+#define SOH_PART_LIFE 19u
 
 /* No line of soh_config.h: a gauge's image of version 2. It holds no tuning, and its known answer
  * is that of an earlier filter. */

@@ -4,6 +4,7 @@
 #include "base/parts.h"
 #include "cycle/cycle.h"
 #include "gauge/gauge.h"
+#include "gauge/life/life.h"
 
 static const soh_pack_intake_t *intake_of(const soh_model_t *model) {
     /* In the order of soh_config.h. */
@@ -38,11 +39,13 @@ soh_result_t soh_pack_init(soh_pack_t *pack, const soh_model_t *model, uint32_t 
     if (result != SOH_OK) {
         return result;
     }
-    uint8_t *bytes = (uint8_t *)memory;
+    const size_t apart_bytes = soh_has_life(model) ? soh_life_member_bytes(model) : 0u;
+    const size_t own_bytes = model->member_bytes - apart_bytes;
+    uint8_t *all = (uint8_t *)memory;
+    uint8_t *bytes = &all[apart_bytes * cell_count];
     (void)memset(bytes, 0, model->shared_bytes);
     for (size_t i = 0; i < cell_count; i++) {
-        cells[i] =
-            (soh_cell_t){model, &bytes[model->shared_bytes + i * model->member_bytes], memory};
+        cells[i] = (soh_cell_t){model, &bytes[model->shared_bytes + i * own_bytes], bytes};
         model->estimator->init(&cells[i], rated_mah);
     }
     *pack = (soh_pack_t){.intake = intake_of(model), .cells = cells, .cell_count = cell_count};

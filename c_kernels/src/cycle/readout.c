@@ -1,6 +1,7 @@
 #include "cycle/readout.h"
 
 #include "base/fixed_point.h"
+#include "base/power_of_two.h"
 #include "cycle/feature_vector.h"
 #include "cycle/spread.h"
 
@@ -47,26 +48,13 @@ static uint16_t to_uint16(int64_t value) {
     return (uint16_t)soh_limit(value, 0, UINT16_MAX);
 }
 
-/* Within 0.02 %, by a cubic over the fraction. The result stays under 2^33. */
-static uint64_t power_of_two_q16(int32_t exponent_q16) {
-    exponent_q16 = soh_limit(exponent_q16, -16 * SOH_ONE_Q16, 16 * SOH_ONE_Q16);
-    const uint32_t from_bottom_q16 = (uint32_t)exponent_q16 + 16u * (uint32_t)SOH_ONE_Q16;
-    const uint32_t fraction_q16 = from_bottom_q16 & 0xFFFFu;
-    uint32_t rise_q16 = 14825u + ((5158u * fraction_q16) >> 16);
-    rise_q16 = 45553u + ((rise_q16 * fraction_q16) >> 16);
-    rise_q16 = (rise_q16 * fraction_q16) >> 16;
-    const uint32_t mantissa_q16 = (uint32_t)SOH_ONE_Q16 + rise_q16;
-    const uint32_t doublings = from_bottom_q16 >> 16;
-    return ((uint64_t)mantissa_q16 << doublings) >> 16;
-}
-
 static uint16_t fall_cpct(const soh_settings_t *settings, uint16_t soh_cpct) {
     return to_uint16((int32_t)soh_cpct - settings->end_of_life_cpct);
 }
 
 static uint16_t rul_cycles(const soh_settings_t *settings, uint16_t soh_cpct,
                            int32_t log2_pace_q16) {
-    const uint64_t wide_q16 = power_of_two_q16(log2_pace_q16);
+    const uint64_t wide_q16 = soh_power_of_two_q16(log2_pace_q16);
     const uint32_t pace_q16 = wide_q16 < UINT32_MAX ? (uint32_t)wide_q16 : UINT32_MAX;
     const uint32_t fall = fall_cpct(settings, soh_cpct);
     /* Divided first, so that no 64-bit division is linked. */

@@ -8,6 +8,7 @@
 #include "gauge/gauge_memory.h"
 #include "gauge/generated/expected_answer.h"
 #include "gauge/known_answer.h"
+#include "gauge/life/life.h"
 #include "runtime/target.h"
 
 /* In the scratch buffer, after the network's part. */
@@ -38,12 +39,13 @@ static soh_result_t gauge_open(soh_model_t *model, uint32_t settings_bytes,
     model->member_bytes = (uint32_t)sizeof(soh_gauge_cell_t);
     model->cell_bytes = model->shared_bytes + model->member_bytes;
     model->state_bytes = soh_gauge_state_bytes();
-    return SOH_OK;
+    return soh_life_open(model, sections);
 }
 
 static bool gauge_passes_own_test(const soh_model_t *model, uint8_t *scratch) {
-    return soh_gauge_known_answer((soh_filter_work_t *)work_in(model, scratch)) ==
-           SOH_GAUGE_EXPECTED_ANSWER;
+    return (soh_gauge_known_answer((soh_filter_work_t *)work_in(model, scratch)) ==
+            SOH_GAUGE_EXPECTED_ANSWER) &&
+           (!soh_has_life(model) || soh_life_passes_own_test());
 }
 
 static void gauge_forget(soh_cell_t *cell) {
@@ -53,6 +55,9 @@ static void gauge_forget(soh_cell_t *cell) {
     soh_gauge_from_model(&gauge, cell->model);
     soh_cell_state_start(&cell_state, &gauge);
     soh_cell_state_pack(&own->packed, &cell_state);
+    if (soh_has_life(cell->model)) {
+        soh_life_forget(cell);
+    }
 }
 
 static void gauge_init(soh_cell_t *cell, uint32_t rated_mah) {
@@ -135,6 +140,9 @@ static void gauge_estimate(soh_cell_t *cell, uint8_t *scratch, soh_estimate_t *e
         findings->latest_voltage_q24 = latest_voltage_q24;
         observe_findings(cell, &innovation, tracking, findings, observer);
     }
+    if (soh_has_life(cell->model)) {
+        soh_life_update(cell, &measurement.record, scratch, estimate, observer);
+    }
 }
 
 static void gauge_last_estimate(const soh_cell_t *cell, soh_estimate_t *estimate) {
@@ -142,6 +150,9 @@ static void gauge_last_estimate(const soh_cell_t *cell, soh_estimate_t *estimate
     soh_cell_state_t cell_state;
     soh_cell_state_unpack_rest(&cell_state, &own->packed);
     soh_cell_state_kept(&cell_state, estimate);
+    if (soh_has_life(cell->model)) {
+        soh_life_fill(cell, estimate);
+    }
 }
 
 static void gauge_health(const soh_cell_t *cell, soh_health_t *health) {

@@ -2,6 +2,7 @@
 #include "base/fixed_point.h"
 #include "gauge/fixed_math.h"
 #include "gauge/gauge_memory.h"
+#include "gauge/life/life.h"
 #include "gauge/tagged_fields.h"
 
 /* Another model reads the same cell a little differently: by 5 points of charge, 1 of health. */
@@ -22,6 +23,9 @@ void soh_gauge_save(const soh_cell_t *cell, uint8_t *payload) {
     state.resistance_q24 =
         soh_cell_state_resistance_q24(&state.cell_state, soh_gauge_settings(cell->model));
     soh_saved_write(payload, &state);
+    if (soh_has_life(cell->model)) {
+        soh_life_save(cell, &payload[SOH_SAVED_BYTES]);
+    }
 }
 
 static bool is_status(uint8_t status, soh_status_t highest) {
@@ -95,5 +99,8 @@ soh_result_t soh_gauge_restore(soh_cell_t *cell, const uint8_t *payload, uint32_
     }
     soh_cell_state_pack(&own->packed, &state.cell_state);
     soh_recorder_remember(&shared->recorder, &state.recent);
+    if (soh_has_life(cell->model) && (state.rated_mah == shared->rated_mah)) {
+        soh_life_restore(cell, fields, same_image);
+    }
     return SOH_OK;
 }

@@ -24,6 +24,7 @@ const char *soh_missing_part(const soh_model_t *model) {
         NAME_IF_MISSING(SOH_WITH_CYCLE),
         NAME_IF_MISSING(SOH_WITH_GAUGE),
         NAME_IF_MISSING(SOH_WITH_READING),
+        NAME_IF_MISSING(SOH_WITH_LIFE),
     };
     const char *name = NULL;
     for (uint32_t part = 0; part < sizeof MISSING / sizeof MISSING[0] && name == NULL; part++) {

@@ -32,7 +32,7 @@ def _unread_cycles(log: Log, outcomes: Sequence[Outcome]) -> Iterator[Prediction
 def predictions_from(log: Log, outcomes: Sequence[Outcome]) -> list[Prediction]:
     rows = [
         Prediction.of(log.cell, outcome.cycle_count, outcome.estimate)
-        .with_outputs(outcome.details, outcome.health)
+        .with_outputs(outcome.details, outcome.health, outcome.life)
         ._replace(test_time_second=float(log.time_s[outcome.rows.stop - 1]))
         for outcome in outcomes
     ]

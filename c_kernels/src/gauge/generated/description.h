@@ -20,6 +20,7 @@
 #define SOH_LONGEST_SLEEP_S 100000000 /* a longer one wears a cell no more */
 #define SOH_GAUGE_GAP_MS 600000       /* samples further apart have a gap between them */
 #define SOH_GAUGE_LAGS 3
+#define SOH_TAG_LIFE 16126     /* of the history, in a saved state */
 #define SOH_LOWEST_END_MV 1000 /* of an empty or a full voltage */
 #define SOH_HIGHEST_END_MV 5500
 #define SOH_LEAST_SPAN_MV 100      /* from empty to full */

@@ -1,0 +1,1 @@
+"""The life left, forecast from the gauge's own history of health."""
