@@ -353,7 +353,12 @@ TUNING = {
 }
 
 # For the struct module.
-WIRE_LAYOUTS: dict[type, str] = {Details: "QQQQIH??", Health: "IHHHHB", Reading: "IIIIIIIHHHH"}
+WIRE_LAYOUTS: dict[type, str] = {
+    Details: "QQQQIH??",
+    Health: "IHHHHB",
+    Reading: "IIIIIIIHHHH",
+    Life: "IIIHHHHH??",
+}
 
 # A field, its column, its units in one of the column's, and the flag that it needs.
 COLUMNS: dict[type, list[tuple[str, str, float, str]]] = {

@@ -39,4 +39,17 @@ static inline void write_reading(writer_t *reply, const soh_reading_t *reading) 
     write_u16(reply, reading->shown_cpct);
 }
 
+static inline void write_life(writer_t *reply, const soh_life_t *life) {
+    write_u32(reply, life->life_h);
+    write_u32(reply, life->life_low_h);
+    write_u32(reply, life->life_high_h);
+    write_u16(reply, life->rul_cycles);
+    write_u16(reply, life->rul_low_cycles);
+    write_u16(reply, life->rul_high_cycles);
+    write_u16(reply, life->weakest_cell);
+    write_u16(reply, life->status);
+    write_u8(reply, life->has_figure);
+    write_u8(reply, life->is_own);
+}
+
 #endif
