@@ -387,5 +387,6 @@ COLUMNS: dict[type, list[tuple[str, str, float, str]]] = {
         ("life_h", "life_days", 24, "has_figure"),
         ("life_low_h", "life_low_days", 24, "status"),
         ("life_high_h", "life_high_days", 24, "has_figure"),
+        ("status", "life_status", 1, "status"),
     ],
 }

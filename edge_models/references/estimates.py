@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from c_kernels import Estimate
+from c_kernels.binding.values import LifeStatus
 from c_kernels.description import COLUMNS, Alert, Details
 from edge_models.logs.log import Floats
 
@@ -64,6 +65,7 @@ class Prediction(NamedTuple):
     life_days: float | None = None
     life_low_days: float | None = None
     life_high_days: float | None = None
+    life_status: str | None = None
     # End of those.
     pack_usable_ah: float | None = None  # these six are for a cell in series with others
     pack_usable_wh: float | None = None
@@ -97,6 +99,8 @@ class Prediction(NamedTuple):
                     value = None
                 elif column == "alerts":
                     value = _alert_words(value)
+                elif column == "life_status":
+                    value = LifeStatus(value).name.lower()
                 elif per != 1:
                     value /= per
                 columns[column] = value

@@ -207,6 +207,43 @@ def _rul_chart(life: Life) -> Chart:
     return chart("Remaining useful life", ("cycle", "RUL, cycles"), draw)
 
 
+def _curve_ahead_chart(life: Life, row: Prediction) -> Chart:
+    def curve(days: float | None) -> Points:
+        return life.place(row) + np.linspace(0, days or 0, len(row.knots_pct)), row.knots_pct
+
+    def draw(plot: Plot) -> None:
+        plot.dots(life.points(life.labels_pct), GREY, "label", size=5)
+        plot.line(life.trace("soh_pct"), BLUE, life.source)
+        plot.line(curve(row.life_days), GREEN, f"forecast from day {life.place(row):,.0f}")
+        plot.band(curve(row.life_low_days), curve(row.life_high_days), INTERVAL)
+        plot.rule(INK, "end of life", y=row.knots_pct[-1])
+
+    caption = f"At the recent rate of use. Its status is {row.life_status}."
+    return chart("Forecast", (life.axis, "SOH, %"), draw, caption)
+
+
+def _life_left_chart(life: Life) -> Chart:
+    figures = [row for row in life.rows if row.life_days is not None]
+    bounds = [row for row in life.rows if row.life_days is None]
+
+    def draw(plot: Plot) -> None:
+        plot.line(life.trace("life_days", figures), BLUE, life.source)
+        low, high = (life.trace(name, figures) for name in ("life_low_days", "life_high_days"))
+        plot.band(low, high, INTERVAL)
+        plot.dots(life.trace("life_low_days", bounds), ORANGE, "at least")
+
+    return chart("Life left", (life.axis, "days left"), draw, "As it was forecast on each day.")
+
+
+def _gauge_forecast_charts(life: Life) -> list[Chart]:
+    """Once life is over, the curve is the one from halfway there."""
+    charts = [_life_left_chart(life)] if life.column("life_low_days") else []
+    if ahead := [row for row in life.rows if row.life_days and row.knots_pct]:
+        has_ended = life.latest is not None and life.latest.life_days == 0
+        charts.insert(0, _curve_ahead_chart(life, ahead[len(ahead) // 2 if has_ended else -1]))
+    return charts
+
+
 def _resistance_chart(life: Life) -> Chart:
     def draw(plot: Plot) -> None:
         plot.dots(life.points(life.labels_mohm), GREY, "label", size=5)
@@ -240,6 +277,8 @@ def life_charts(life: Life, tolerance_pp: float | None = None) -> list[Chart]:
         charts.append(_resistance_chart(life))
     if known := [row for row in life.recent if row.soc_pct is not None]:
         charts.append(_charge_chart(life, known))
-    if forecasts := [row for row in life.rows if row.rul_cycles and row.knots_pct]:
+    if life.by_time:
+        charts += _gauge_forecast_charts(life)
+    elif forecasts := [row for row in life.rows if row.rul_cycles and row.knots_pct]:
         charts += [_forecast_chart(life, forecasts), _rul_chart(life)]
     return charts

@@ -127,6 +127,13 @@ def _tiles(weakest: Life, title: str) -> list[Tile]:
     if latest.rul_cycles is not None:
         interval = f"{number(latest.rul_low_cycles)} to {number(latest.rul_high_cycles)}"
         tiles.append(Tile("Its RUL", counted(latest.rul_cycles, "cycle"), interval))
+    if latest.life_days is not None:
+        interval = f"{number(latest.life_low_days)} to {number(latest.life_high_days)}"
+        left = number(latest.life_days, 0, "days")
+        tiles.append(Tile("Its life left", left, f"{interval}, status {latest.life_status}"))
+    elif latest.life_low_days is not None:
+        left = number(latest.life_low_days, 0, "days or more")
+        tiles.append(Tile("Its life left", left, "it shows no ageing yet"))
     if latest.resistance_mohm is not None:
         tiles.append(Tile("Its resistance", number(latest.resistance_mohm, 2, MILLIOHM)))
     if latest.soc_pct is not None:

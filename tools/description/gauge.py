@@ -259,7 +259,7 @@ LIFE = Struct("life", "", (
     Field("rul_low_cycles", "u16"),
     Field("rul_high_cycles", "u16"),
     Field("weakest_cell", "u16", "of a pack that keeps one history; otherwise 0"),
-    Field("status", "u16", "a soh_life_status_t"),
+    Field("status", "u16", "a soh_life_status_t", column=Column("life_status", 1, "status")),
     Field("has_figure", "bool", "false while there is no more than the low ends"),
     Field("is_own", "bool", "false if it is that of another cell of the pack"),
 ), public=True)

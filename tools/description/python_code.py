@@ -101,7 +101,8 @@ def predictions(text: str) -> str:
     lines = []
     for _, field in columns():
         assert field.column
-        kind = "str" if field.name == "alerts" else "int" if field.column.per == 1 else "float"
+        is_text = field.column.name in ("alerts", "life_status")
+        kind = "str" if is_text else "int" if field.column.per == 1 else "float"
         lines.append(f"{field.column.name}: {kind} | None = None")
     return _with_region(text, dict.fromkeys(lines))  # two calls may give one column
 
