@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from c_kernels._native import ffi, lib
 
 from c_kernels import NO_CURRENT, SAMPLE, Cell, Model
 from c_kernels.binding.layout import pack_image
 from c_kernels.description import COARSE_KNOTS, LOAD_TERMS, TRAINED_STATES, State
 from edge_models.methods.gauge import settings as units
 from edge_models.methods.gauge.cell_model import FINE_SOC
+from edge_models.methods.gauge.records import Records
 from edge_models.methods.gauge.settings import Settings, sections
 
 RATED_MAH = 2000
@@ -127,6 +129,16 @@ class IdealCell:
 def run(samples, cell=None):
     cell = cell or Cell(model())
     return cell.feed(samples) + cell.flush()
+
+
+def push_unattended(cell, samples):
+    buffer = ffi.from_buffer("soh_sample_t[]", np.ascontiguousarray(samples, SAMPLE))
+    for row in range(len(samples)):
+        lib.soh_cell_push(cell.handle, buffer + row)
+
+
+def records_of(outcomes):
+    return Records.of([each._replace(rows=slice(0, 1)) for each in outcomes])
 
 
 def settled(ideal=None):

@@ -113,29 +113,38 @@ LOADS = Choice("load", "The means that describe a record's current.", {
 BREAKS = Choice("break", "What came between a record and the one before, by rising doubt.", {
     "none": "",
     "sleep": "a gap with no current on either side",
-    "reset": "a restart under load, which loses the time between two samples",
+    "reset": "a restart under load, of a length that nobody told",
     "doubtful": "current on one side: charge may have moved unseen",
     "lost": "current on both sides, or a dead sensor: it has",
 })
 
-RECORD = Struct("record", "A short stretch of use, described by its means.", (
-    Field("start_ms", "u32", "the time of its first sample"),  # first, for the host
+RECORD = Struct("record", "A lead-in, which is only counted, then a short stretch with means.", (
+    Field("start_ms", "u32", "the time of the stretch's first sample"),  # first, for the host
     Field("end_ms", "u32", "and of its last"),
-    Field("measured_ms", "u32", "the time that the means cover; 0 if the current sensor is dead"),
+    Field("measured_ms", "u32", "the time that the means cover; 0 if they are one sample's"),
+    Field("lead_in_ms", "u32", "more time over which charge was counted, since the record before"),
     Field("unseen_s", "u32", "the gaps since the record before"),
-    Field("break_kind", "u32", "a soh_break_t"),
-    Field("charged_q16", "i32", "in rated capacities"),
-    Field("discharged_q16", "i32", "in rated capacities"),
+    Field("unseen_q16", "u32", "a deviation of charge that naps, restarts and rare samples hide"),
+    Field("break_kind", "u32", "the most doubtful soh_break_t since the record before"),
+    Field("before_gap_q16", "i32", "the rate just before that break"),
+    Field("after_gap_q16", "i32", "and just after it"),
+    Field("current_absent", "u32", "1 if the current sensor is dead, so there is no stretch"),
+    Field("charged_q16", "i32", "in rated capacities, over the lead-in and the stretch"),
+    Field("discharged_q16", "i32", "likewise"),
     Field("middle_q16", "i32", "the mean charge, counted from that at the end"),
     Field("charge_rate_q16", "i32", "the rate at which the mean unit of charge went in"),
     Field("discharge_rate_q16", "i32", "and came out, which is negative"),
     Field("loads_q16", "i32", "by soh_load_t", (len(LOADS.members),)),
+    Field("highest_q16", "i32", "the highest rate of the stretch's samples"),
+    Field("lowest_q16", "i32", "and the lowest"),
+    Field("at_highest_ms", "u32", "the time between samples that both read exactly the highest"),
+    Field("at_lowest_ms", "u32", "and the lowest"),
 ))
 
-RECENT_LOAD = Struct("recent_load", "What a recorder takes through a restart.", (
+RECENT_LOAD = Struct("recent_load", "What every release takes through a restart.", (
     Field("lags_q24", "i32", "the three lagging rates, in C", (LAGS,), within=(-50, 50)),
     Field("hysteresis_q24", "i32", "as in soh_load_t", within=(-1, 1)),
-    Field("open_charges_q16", "i32", "in and out, which no record has handed over yet", (2,)),
+    Field("open_charges_q16", "i32", "in and out, which the filter has not taken in yet", (2,)),
 ))
 
 MEASUREMENT = Struct("measurement", "A record, and what one cell adds: SOH_STAGE_PHASE's data.", (
@@ -143,6 +152,7 @@ MEASUREMENT = Struct("measurement", "A record, and what one cell adds: SOH_STAGE
     Field("voltage_q24", "i32", "the mean, in volts; 0 if too many readings were lost"),
     Field("temperature_dc", "i32", "in tenths of a degree"),
     Field("balanced_q16", "i32", "the charge that its balancer drew"),
+    Field("voltage_unchanged", "u32", "1 if all readings equalled the last one before them"),
 ))
 
 # ---- What is kept of each cell. Every byte here is RAM for every cell of a pack.
@@ -193,7 +203,7 @@ FINDINGS = Struct("findings", "How a record was read: SOH_STAGE_INDICATORS's dat
     Field("full_early", "i32", "1 if full came as an outlier"),
     Field("resistance_uohm", "u32", "as in soh_details_t"),
     Field("soc_cpct", "u32", "as in soh_details_t"),
-    Field("latest_voltage_q24", "i32", "the record's last reading, in volts"),
+    Field("latest_voltage_q24", "i32", "the record's mean, or else the latest reading, in volts"),
     Field("cell_state", CELL_STATE),
 ))
 
@@ -201,6 +211,7 @@ SAVED = Struct("saved", "What soh_cell_save keeps, field by field.", (
     Field("rated_mah", "u32", "the cell's rating", within=(20, 2_000_000)),
     Field("resistance_q24", "i32", "in volts at 1C, for another model to take over", within=(0, 4)),
     Field("recent", RECENT_LOAD),
+    Field("intake", "u32", "a soh_saved_intake_t; a new layout takes a new name", (92,)),
     Field("cell_state", CELL_STATE),
 ))
 

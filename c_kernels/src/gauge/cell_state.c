@@ -37,6 +37,20 @@ static void add_to_counter(uint32_t *counter, int32_t amount) {
     *counter = (added < (UINT32_MAX - *counter)) ? (*counter + added) : UINT32_MAX;
 }
 
+/* A lead-in has no voltage, so its energy is counted on the model's curve: half way along its net
+ * charge, and nearer to half full by as much as went both ways. */
+static int32_t lead_in_voltage_q24(const soh_cell_state_t *cell_state,
+                                   const soh_gauge_settings_t *settings,
+                                   const int32_t *charges_q16) {
+    const int32_t half_way_q16 = soh_limit((cell_state->kalman.means_q24[SOH_STATE_SOC] / 1024) -
+                                               (((int64_t)charges_q16[0] - charges_q16[1]) / 2),
+                                           0, SOH_ONE_Q16);
+    const int32_t reach_q16 = soh_limit(charges_q16[0], 0, charges_q16[1]) / 2;
+    const int32_t soc_q16 =
+        half_way_q16 + soh_limit((SOH_ONE_Q16 / 2) - half_way_q16, -reach_q16, reach_q16);
+    return settings->curve[8 + ((soc_q16 + 512) / 1024)];
+}
+
 /* Most charge moves while the current is large, when the voltage is not at its mean. */
 void soh_cell_state_count(soh_cell_state_t *cell_state, const soh_gauge_settings_t *settings,
                           const soh_measurement_t *measurement, int32_t latest_voltage_q24) {
@@ -54,7 +68,14 @@ void soh_cell_state_count(soh_cell_state_t *cell_state, const soh_gauge_settings
         (measurement->voltage_q24 > 0) ? measurement->voltage_q24 : latest_voltage_q24;
     for (uint32_t way = 0u; way < 2u; way++) {
         const int32_t above_q16 = soh_plus(rates_q16[way], -record->loads_q16[SOH_LOAD_RATE]);
-        const int32_t voltage = soh_plus(mean, soh_product(resistance, above_q16, 16u));
+        int32_t voltage = soh_plus(mean, soh_product(resistance, above_q16, 16u));
+        if (record->lead_in_ms > 0u) {
+            const int32_t size_q16 =
+                soh_quotient(((int64_t)charges_q16[0] + charges_q16[1]) * 3600000,
+                             (int64_t)record->lead_in_ms + record->measured_ms);
+            voltage = soh_plus(lead_in_voltage_q24(cell_state, settings, charges_q16),
+                               soh_product(resistance, (way == 0u) ? size_q16 : -size_q16, 16u));
+        }
         add_to_counter(&cell_state->charges_q16[way], charges_q16[way]);
         add_to_counter(&cell_state->energies_q14[way], soh_product(charges_q16[way], voltage, 26u));
     }
@@ -189,7 +210,7 @@ static soh_status_t status_of(const soh_cell_state_t *cell_state, const soh_gaug
     const soh_tuning_t *tuning = &gauge->tuning;
     const uint16_t *monitors_q12 = cell_state->monitors_q12;
     soh_status_t status = SOH_STATUS_OK;
-    if ((record->measured_ms == 0u) ||
+    if ((record->current_absent != 0u) ||
         ((int32_t)cell_state->blind_records >= tuning->blind_records_to_fault)) {
         status = SOH_STATUS_SENSOR_ABSENT;
     } else if ((cell_state->evidence_q8 < WARM_Q8) && !has_estimate(cell_state)) {

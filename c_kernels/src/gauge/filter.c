@@ -34,13 +34,18 @@ static int32_t passed_q24(const soh_record_t *record) {
     return soh_saturate(((int64_t)record->charged_q16 + record->discharged_q16) * 256);
 }
 
+static int32_t in_hours_q24(int64_t time_ms) {
+    return soh_quotient(time_ms * SOH_ONE_Q24, 3600000);
+}
+
 static int32_t hours_q24(const soh_record_t *record) {
-    return soh_quotient((int64_t)record->measured_ms * SOH_ONE_Q24, 3600000);
+    return in_hours_q24((int64_t)record->measured_ms + record->lead_in_ms);
 }
 
 int32_t soh_filter_share_q24(const soh_record_t *record) {
-    return soh_limit(((int64_t)passed_q24(record) * 50) + ((int64_t)hours_q24(record) * 2), 0,
-                     SOH_ONE_Q24);
+    const int32_t hours = in_hours_q24(record->measured_ms);
+    const int64_t passed = soh_product(record->loads_q16[SOH_LOAD_SIZE], hours, 16u);
+    return soh_limit((passed * 50) + ((int64_t)hours * 2), 0, SOH_ONE_Q24);
 }
 
 static void count_charge(soh_kalman_t *kalman, const soh_measurement_t *measurement) {
@@ -84,6 +89,8 @@ void soh_filter_advance(soh_kalman_t *kalman, const soh_tuning_t *tuning,
     }
     soh_kalman_add_variance(kalman, SOH_STATE_SOC,
                             soh_times(tuning->counting_variance_q30, passed));
+    const int32_t unseen_q16 = soh_limit(record->unseen_q16, 0, SOH_ONE_Q16 / 5);
+    soh_kalman_add_variance(kalman, SOH_STATE_SOC, 4 * unseen_q16 * unseen_q16);
     if (record->break_kind == (uint32_t)SOH_BREAK_RESET) {
         soh_kalman_add_variance(kalman, SOH_STATE_SOC, tuning->reset_variance_q30);
     }

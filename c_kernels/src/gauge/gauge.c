@@ -5,8 +5,8 @@
 #include "base/observer.h"
 #include "base/parts.h"
 #include "gauge/fixed_math.h"
-#include "gauge/gauge_memory.h"
 #include "gauge/generated/expected_answer.h"
+#include "gauge/hand_over.h"
 #include "gauge/known_answer.h"
 #include "gauge/life/life.h"
 #include "runtime/target.h"
@@ -61,16 +61,8 @@ static void gauge_forget(soh_cell_t *cell) {
 }
 
 static void gauge_init(soh_cell_t *cell, uint32_t rated_mah) {
-    soh_gauge_shared_t *shared = soh_gauge_shared(cell);
-    *shared = (soh_gauge_shared_t){.rated_mah = rated_mah};
-    soh_recorder_init(&shared->recorder, rated_mah);
-    soh_gauge_start_intake((soh_gauge_cell_t *)cell->memory);
+    soh_gauge_start_intake(cell, rated_mah);
     gauge_forget(cell);
-}
-
-static bool gauge_ready(const soh_cell_t *cell) {
-    const soh_gauge_cell_t *own = (const soh_gauge_cell_t *)cell->memory;
-    return own->pending != 0u;
 }
 
 static void gauge_details(const soh_cell_t *cell, soh_details_t *details) {
@@ -78,11 +70,7 @@ static void gauge_details(const soh_cell_t *cell, soh_details_t *details) {
     soh_cell_state_t cell_state;
     soh_cell_state_unpack(&cell_state, &own->packed);
     soh_cell_state_details(&cell_state, soh_gauge_settings(cell->model),
-                           soh_gauge_shared(cell)->rated_mah, details);
-}
-
-static int32_t volts_q24(uint32_t mv_q3) {
-    return soh_product((int32_t)mv_q3, SOH_Q24(65536.0 / 8000), 16u);
+                           soh_gauge_shared(cell)->recorder.scales.rated_mah, details);
 }
 
 /* Not inlined, so that its copy of the cell state adds to no estimate's stack. */
@@ -108,19 +96,13 @@ static void gauge_estimate(soh_cell_t *cell, uint8_t *scratch, soh_estimate_t *e
                            const soh_observer_t *observer) {
     const soh_gauge_settings_t *settings = soh_gauge_settings(cell->model);
     soh_gauge_cell_t *own = (soh_gauge_cell_t *)cell->memory;
-    SOH_BARRIER();
-    const bool has_temperature = own->finished_temperature_dc != SOH_NO_TEMPERATURE;
-    const int32_t latest_voltage_q24 = volts_q24(own->finished_last_mv * 8u);
-    soh_measurement_t measurement = {
-        .record = soh_gauge_shared(cell)->finished,
-        .voltage_q24 = volts_q24(own->finished_mv_q3),
-        .temperature_dc =
-            (has_temperature && (settings->reads_temperature != 0))
-                ? own->finished_temperature_dc
-                : soh_limit(250, settings->temperatures_dc[0], settings->temperatures_dc[1]),
-        .balanced_q16 = own->finished_balanced_q16};
-    SOH_BARRIER();
-    own->pending = 0u;
+    soh_measurement_t measurement;
+    const int32_t latest_voltage_q24 = soh_gauge_take_record(cell, &measurement);
+    const bool has_temperature = measurement.temperature_dc != SOH_NO_TEMPERATURE;
+    if (!has_temperature || (settings->reads_temperature == 0)) {
+        measurement.temperature_dc =
+            soh_limit(250, settings->temperatures_dc[0], settings->temperatures_dc[1]);
+    }
     soh_observe_fields(observer, SOH_STAGE_PHASE, &measurement, sizeof measurement,
                        SOH_MEASUREMENT_LAYOUT);
 
@@ -174,11 +156,6 @@ static void gauge_set_soh(soh_cell_t *cell, uint16_t soh_cpct, uint16_t margin_c
     soh_cell_state_pack(&own->packed, &cell_state);
 }
 
-static uint16_t gauge_skipped_samples(const soh_cell_t *cell) {
-    const soh_gauge_cell_t *own = (const soh_gauge_cell_t *)cell->memory;
-    return (uint16_t)(own->skipped_voltages + soh_gauge_shared(cell)->skipped_currents);
-}
-
 static void gauge_slept(soh_cell_t *cell, uint32_t asleep_s) {
     soh_recorder_slept(&soh_gauge_shared(cell)->recorder, asleep_s);
 }
@@ -189,10 +166,10 @@ const soh_estimator_t soh_gauge_estimator = {
     .init = gauge_init,
     .push = soh_gauge_push,
     .flush = soh_gauge_flush,
-    .ready = gauge_ready,
+    .ready = soh_gauge_ready,
     .estimate = gauge_estimate,
     .last_estimate = gauge_last_estimate,
-    .skipped_samples = gauge_skipped_samples,
+    .skipped_samples = soh_gauge_skipped_samples,
     .save = soh_gauge_save,
     .restore = soh_gauge_restore,
     .forget = gauge_forget,

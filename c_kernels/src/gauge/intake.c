@@ -1,169 +1,279 @@
-/* The control task's side: the recorder takes the current, and each cell sums its voltage. */
-#include "base/fixed_point.h"
-#include "gauge/fixed_math.h"
-#include "gauge/gauge_memory.h"
-#include "runtime/target.h"
+/* The control task's side: it takes each sample, ends stretches, and hands over records. */
+#include "gauge/cell_sums.h"
 
-#define LOWEST_CELL_MV 1000u
-#define CELL_SPAN_MV 4500u
-#define COLDEST_CELL_DC (-400)
-#define HOTTEST_CELL_DC 1000
-#define STALE_TEMPERATURE 8u
-#define ALL_BLIND_MS 0x40000000u
+/* A later stretch replaces the held one unless it is this much nearer to the last record. */
+#define DISTANCE_PLAY_Q16 328u
 
-void soh_gauge_start_intake(soh_gauge_cell_t *own) {
-    *own = (soh_gauge_cell_t){.temperature_age = STALE_TEMPERATURE};
+/* So that a temperature holds for a number of samples too, each counts for no more than this. */
+#define OLDEST_SAMPLE_MS 30000u
+
+typedef enum {
+    END_USUAL = 0,
+    END_FLUSH = 1, /* the record must bring the count up to date */
+    END_DEAD = 2   /* the same, with no stretch: it reports that the current is absent */
+} ending_t;
+
+void soh_gauge_start_intake(soh_cell_t *cell, uint32_t rated_mah) {
+    soh_gauge_shared_t *shared = soh_gauge_shared(cell);
+    const uint32_t cells_before = (cell->shared != NULL) ? shared->cell_count : 0u;
+    *shared =
+        (soh_gauge_shared_t){.cell_count = cells_before + 1u,
+                             .first_cell_offset = (cell->shared != NULL) ? cell->model->shared_bytes
+                                                                         : SOH_GAUGE_SHARED_BYTES};
+    shared->temperatures.due = SOH_TEMPERATURES_ALL_DUE;
+    soh_recorder_init(&shared->recorder, rated_mah);
+    soh_cell_sums_init(&((soh_gauge_cell_t *)cell->memory)->sums);
 }
 
-static bool is_cell_voltage(uint32_t voltage_mv) {
-    return (voltage_mv - LOWEST_CELL_MV) <= CELL_SPAN_MV;
+static void clear_lead_in(soh_lead_in_t *lead_in) {
+    SOH_SHARE(lead_in->lead_in_ms, 0u);
+    SOH_SHARE(lead_in->unseen_s, 0u);
+    SOH_SHARE(lead_in->unseen_q16, 0u);
+    SOH_SHARE(lead_in->break_kind, 0u);
+    SOH_SHARE(lead_in->before_gap_ma, 0);
+    SOH_SHARE(lead_in->after_gap_ma, 0);
 }
 
-static uint64_t sum_of(const soh_gauge_cell_t *own) {
-    return ((uint64_t)own->sum[1] << 32) | own->sum[0];
+static bool is_taken(const soh_gauge_shared_t *shared) {
+    return soh_acquire(&shared->cells_to_take) == 0u;
 }
 
-/* NULL while a cell has yet to read the finished record. */
-static soh_record_t *free_record(soh_gauge_shared_t *shared, const soh_gauge_cell_t *cells,
-                                 size_t cell_count) {
-    uint32_t done = shared->cells_done;
-    while ((done < cell_count) && (cells[done].pending == 0u)) {
-        done++;
+static void hand_over(soh_gauge_shared_t *shared) {
+    if (shared->balanced) {
+        soh_hand_over_balancing(shared);
     }
-    shared->cells_done = done;
-    SOH_BARRIER();
-    return (done == cell_count) ? &shared->finished : NULL;
+    shared->holding = false;
+    SOH_SHARE(shared->cells_to_take, shared->cell_count);
+    soh_publish(&shared->handed, shared->handed + 1u);
 }
 
-/* A held voltage does not follow the current, so a record with much of it is no evidence. */
-static void finish_voltages(soh_gauge_shared_t *shared, soh_gauge_cell_t *cells,
-                            size_t cell_count) {
-    const uint32_t measured_ms = shared->finished.measured_ms;
-    /* Scaled so that each cell needs only a 32-bit product. */
-    uint32_t dropped_bits = 0u;
-    while ((measured_ms >> dropped_bits) >= 65536u) {
-        dropped_bits++;
-    }
-    const uint32_t whole_bits = 32u + dropped_bits;
-    const uint64_t whole = (uint64_t)1 << whole_bits;
-    const uint32_t per_ms = soh_whole_quotient(whole - 1u, measured_ms);
-    for (size_t i = 0u; i < cell_count; i++) {
-        soh_gauge_cell_t *own = &cells[i];
-        const uint32_t sum =
-            (own->sum[0] >> dropped_bits) | ((own->sum[1] << 1) << (31u - dropped_bits));
-        const uint64_t mean_q33 = ((uint64_t)sum * per_ms) + 0x20000000u;
-        own->finished_mv_q3 =
-            (own->blind_ms <= (measured_ms / 8u)) ? (uint16_t)(mean_q33 >> 30) : 0u;
-        own->finished_last_mv = own->last_mv;
-        own->finished_temperature_dc = (own->temperature_age < STALE_TEMPERATURE)
-                                           ? own->temperature_dc
-                                           : (int16_t)SOH_NO_TEMPERATURE;
-        own->finished_balanced_q16 = 0;
-        if (own->balanced_ma_ms != 0) {
-            const int64_t drawn = (int64_t)own->balanced_ma_ms * SOH_ONE_Q16;
-            own->finished_balanced_q16 = (int16_t)soh_limit(
-                soh_quotient(drawn, (int64_t)shared->rated_mah * 3600000), -INT16_MAX, INT16_MAX);
-            own->balanced_ma_ms = 0;
-        }
-        own->sum[0] = 0u;
-        own->sum[1] = 0u;
-        /* If no reading came, the next record would start from a voltage of unknown age. */
-        own->blind_ms = ((own->blind_ms % ALL_BLIND_MS) == measured_ms) ? ALL_BLIND_MS : 0u;
-        SOH_BARRIER();
-        own->pending = 1u;
-    }
-    shared->cells_done = 0u;
-}
-
-/* Temperature changes slowly, so one reading serves a record. */
-static void read_temperatures(soh_gauge_cell_t *cells, size_t cell_count, const int16_t *read_dc) {
-    for (size_t i = 0u; i < cell_count; i++) {
-        soh_gauge_cell_t *own = &cells[i];
-        if ((read_dc != NULL) && soh_within(read_dc[i], COLDEST_CELL_DC, HOTTEST_CELL_DC)) {
-            own->temperature_dc = read_dc[i];
-            own->temperature_age = 0u;
-        } else if (own->temperature_age < STALE_TEMPERATURE) {
-            own->temperature_age++;
-        } else {
-            /* It is stale already. */
-        }
+SOH_NOINLINE void offer_held(soh_gauge_shared_t *shared) {
+    if (is_taken(shared)) {
+        clear_lead_in(&shared->held_lead_in);
+        hand_over(shared);
     }
 }
 
-static void restart_voltages(soh_gauge_cell_t *cells, size_t cell_count, const uint16_t *read_mv) {
-    for (size_t i = 0u; i < cell_count; i++) {
-        cells[i].sum[0] = 0u;
-        cells[i].sum[1] = 0u;
-        cells[i].blind_ms = is_cell_voltage(read_mv[i]) ? 0u : ALL_BLIND_MS;
-    }
+/* Since the record that was last handed over. */
+static int32_t charge_q16(const soh_gauge_shared_t *shared, uint32_t way) {
+    const uint32_t moved_q16 = shared->recorder.recent.current.totals_q48[way].high -
+                               shared->slots[shared->handed & 1u].totals_q16[way];
+    return (moved_q16 < (uint32_t)INT32_MAX) ? (int32_t)moved_q16 : INT32_MAX;
 }
 
-SOH_INLINE void add_voltage(soh_gauge_cell_t *own, uint32_t read_mv, uint32_t weight_ms) {
-    const uint32_t last_mv = own->last_mv;
-    uint32_t both_mv = last_mv + read_mv;
-    if (SOH_LIKELY(is_cell_voltage(read_mv))) {
-        own->last_mv = (uint16_t)read_mv;
+static void write_record(soh_gauge_shared_t *shared, const soh_lead_in_t *lead_in, uint32_t end_ms,
+                         bool current_absent) {
+    const soh_recorder_t *recorder = &shared->recorder;
+    const soh_current_t *current = &recorder->recent.current;
+    const uint32_t spare = (shared->handed + 1u) & 1u;
+    soh_record_slot_t *slot = &shared->slots[spare];
+    soh_record_t *record = &slot->record;
+    if (current_absent) {
+        *record = (soh_record_t){0};
     } else {
-        own->blind_ms += weight_ms;
-        own->skipped_voltages++;
-        both_mv = 2u * last_mv;
+        soh_stretch_describe(current, &recorder->scales, record);
     }
-    const uint64_t sum = sum_of(own) + ((uint64_t)both_mv * weight_ms);
-    own->sum[0] = (uint32_t)sum;
-    own->sum[1] = (uint32_t)(sum >> 32);
+    record->start_ms = end_ms - record->measured_ms;
+    record->end_ms = end_ms;
+    record->lead_in_ms = lead_in->lead_in_ms;
+    record->unseen_s = lead_in->unseen_s;
+    record->unseen_q16 = lead_in->unseen_q16;
+    record->break_kind = lead_in->break_kind;
+    record->before_gap_q16 = soh_rate_q16(&recorder->scales, lead_in->before_gap_ma);
+    record->after_gap_q16 = soh_rate_q16(&recorder->scales, lead_in->after_gap_ma);
+    record->current_absent = current_absent ? (uint32_t)1 : 0u;
+    record->charged_q16 = charge_q16(shared, 0u);
+    record->discharged_q16 = charge_q16(shared, 1u);
+    slot->totals_q16[0] = current->totals_q48[0].high;
+    slot->totals_q16[1] = current->totals_q48[1].high;
+    soh_finish_voltages(shared, spare);
 }
 
-/* This loop is most of a pack's push, so it takes four cells a turn. */
-SOH_NOINLINE void add_voltages(soh_gauge_cell_t *cells, size_t cell_count, const uint16_t *read_mv,
-                               uint32_t weight_ms) {
-    const size_t singles = cell_count % 4u;
-    for (size_t i = 0u; i < singles; i++) {
-        add_voltage(&cells[i], read_mv[i], weight_ms);
+/* Health shows in the voltages at two states of charge that lie far apart. So of the stretches that
+ * end while a record waits, the one furthest from that record is held. */
+static void hold_if_best(soh_gauge_shared_t *shared, uint32_t end_ms, ending_t ending) {
+    soh_lead_in_t *lead_in = &shared->recorder.recent.lead_in;
+    const soh_lead_in_t stretch = {.lead_in_ms = shared->recorder.recent.current.sums.measured_ms};
+    const uint32_t distance_q16 =
+        (uint32_t)soh_magnitude(charge_q16(shared, 0u) - charge_q16(shared, 1u));
+    const bool afresh = !shared->holding || (ending != END_USUAL) ||
+                        (lead_in->break_kind == (uint32_t)SOH_BREAK_LOST);
+    if (afresh || (distance_q16 > shared->held_distance_q16)) {
+        shared->held_distance_q16 = distance_q16;
     }
-    const uint16_t *four_mv = &read_mv[singles];
-    for (soh_gauge_cell_t *four = &cells[singles]; four != &cells[cell_count]; four = &four[4]) {
-        add_voltage(&four[0], four_mv[0], weight_ms);
-        add_voltage(&four[1], four_mv[1], weight_ms);
-        add_voltage(&four[2], four_mv[2], weight_ms);
-        add_voltage(&four[3], four_mv[3], weight_ms);
-        four_mv = &four_mv[4];
+    if ((distance_q16 + DISTANCE_PLAY_Q16) >= shared->held_distance_q16) {
+        soh_lead_in_join(&shared->held_lead_in, lead_in);
+        write_record(shared, &shared->held_lead_in, end_ms, ending == END_DEAD);
+        soh_lead_in_join(&shared->held_lead_in, &stretch);
+        clear_lead_in(lead_in);
+        shared->holding = true;
+    } else {
+        soh_lead_in_join(lead_in, &stretch);
+        soh_drop_voltages(shared);
     }
 }
 
-static void add_balancing(soh_gauge_cell_t *cells, size_t cell_count, const int16_t *drawn_ma,
-                          uint32_t weight_ms) {
-    for (size_t i = 0u; i < cell_count; i++) {
-        cells[i].balanced_ma_ms =
-            soh_saturate(cells[i].balanced_ma_ms + ((int64_t)drawn_ma[i] * (int64_t)weight_ms));
+static void end_stretch(soh_gauge_shared_t *shared, uint32_t end_ms, ending_t ending) {
+    soh_recent_t *recent = &shared->recorder.recent;
+    soh_stretch_end_step(&recent->current, &shared->recorder.scales);
+    if (!shared->holding && is_taken(shared)) {
+        write_record(shared, &recent->lead_in, end_ms, ending == END_DEAD);
+        clear_lead_in(&recent->lead_in);
+        hand_over(shared);
+    } else {
+        hold_if_best(shared, end_ms, ending);
     }
+    if (recent->last_sample == (uint32_t)SOH_LAST_LONE) {
+        SOH_SHARE(recent->last_sample, (uint32_t)SOH_LAST_RECORDED);
+    } else {
+        SOH_SHARE(recent->longest_ms, SOH_GAUGE_STRETCH_MS);
+    }
+    SOH_SHARE(shared->temperatures.due, SOH_TEMPERATURES_ALL_DUE);
+    soh_stretch_start(&recent->current);
+}
+
+/* Returns false if it was empty. */
+static bool end_open_stretch(soh_gauge_shared_t *shared, ending_t ending) {
+    const soh_recent_t *recent = &shared->recorder.recent;
+    const bool is_open =
+        (recent->current.sums.measured_ms > 0u) || (recent->last_sample == (uint32_t)SOH_LAST_LONE);
+    if (is_open) {
+        end_stretch(shared, recent->last_ms, ending);
+    }
+    return is_open;
+}
+
+/* For a record that has no stretch. */
+static void end_without_voltages(soh_gauge_shared_t *shared, uint32_t end_ms, ending_t ending) {
+    soh_gauge_cell_t *cells = soh_gauge_cells(shared);
+    for (uint32_t i = 0u; i < shared->cell_count; i++) {
+        SOH_SHARE(cells[i].sums.blind_ticks, (uint16_t)SOH_ALL_BLIND);
+    }
+    end_stretch(shared, end_ms, ending);
+}
+
+/* A few missing currents are bridged. Each gap's length of them gives a record that says so. */
+static void miss_current(soh_gauge_shared_t *shared, uint32_t time_ms) {
+    soh_recorder_t *recorder = &shared->recorder;
+    SOH_SHARE(shared->skipped_currents, (uint16_t)(shared->skipped_currents + 1u));
+    if (soh_recorder_miss(recorder, time_ms)) {
+        if (!end_open_stretch(shared, END_USUAL)) {
+            soh_recorder_report_dead(recorder);
+            end_without_voltages(shared, time_ms, END_DEAD);
+        }
+        SOH_SHARE(recorder->recent.last_sample, (uint32_t)SOH_LAST_DEAD);
+    }
+}
+
+/* Counts the current, and gives the ticks that the cells are to add. True if the stretch is full.
+ */
+SOH_INLINE bool join(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample, uint32_t since_ms,
+                     soh_ticks_t *ticks) {
+    const uint32_t before_ms = shared->recorder.recent.current.sums.measured_ms;
+    const uint32_t after_ms = before_ms + since_ms;
+    *ticks = (soh_ticks_t){before_ms, after_ms};
+    if (after_ms >= SOH_FINE_TICKS_MS) {
+        ticks->before = (before_ms < SOH_FINE_TICKS_MS) ? soh_lengthen_ticks(shared, before_ms)
+                                                        : soh_ticks_in(before_ms);
+        ticks->after = soh_ticks_in(after_ms);
+    }
+    if (sample->balancing_ma != NULL) {
+        soh_add_balancing(shared, sample, since_ms);
+    }
+    return soh_recorder_join(&shared->recorder, sample->time_ms, sample->current_ma, since_ms);
+}
+
+SOH_INLINE void follow_temperatures(soh_gauge_shared_t *shared, const int16_t *read_dc,
+                                    uint32_t since_ms) {
+    soh_temperature_clock_t *timing = &shared->temperatures;
+    SOH_SHARE(timing->unaged_ms,
+              timing->unaged_ms + ((since_ms < OLDEST_SAMPLE_MS) ? since_ms : OLDEST_SAMPLE_MS));
+    if ((timing->due != 0u) && ((read_dc != NULL) || (timing->due == SOH_TEMPERATURES_ALL_DUE))) {
+        soh_read_temperatures(shared, read_dc);
+    }
+}
+
+static void take_after_gap(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample,
+                           const soh_pause_t *pause) {
+    (void)end_open_stretch(shared, END_USUAL);
+    soh_recorder_cross(&shared->recorder, sample->time_ms, sample->current_ma, pause);
+    soh_restart_voltages(shared, sample->voltages_mv);
+    SOH_SHARE(shared->temperatures.due, SOH_TEMPERATURES_ALL_DUE);
+    follow_temperatures(shared, sample->temperatures_dc, OLDEST_SAMPLE_MS);
+}
+
+static void take_after_pause(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample,
+                             const soh_pause_t *pause) {
+    soh_recorder_t *recorder = &shared->recorder;
+    const int32_t most_mv =
+        soh_explained_mv(shared, sample->current_ma - recorder->recent.current.last_ma);
+    const bool restarted = !recorder->running;
+    const bool second = recorder->recent.last_sample != (uint32_t)SOH_LAST_JOINED;
+    const bool ended =
+        soh_recorder_ends_rest(recorder, sample->current_ma) && end_open_stretch(shared, END_USUAL);
+    soh_recorder_cross(recorder, sample->time_ms, sample->current_ma, pause);
+    if (second) {
+        soh_replace_first_voltages(shared, sample->voltages_mv, most_mv);
+    }
+    soh_ticks_t ticks;
+    const bool full = join(shared, sample, pause->joined_ms, &ticks);
+    soh_add_voltages_within(shared, sample->voltages_mv,
+                            (restarted && !second) ? most_mv : INT32_MAX, &ticks);
+    if (!ended) {
+        follow_temperatures(shared, sample->temperatures_dc, pause->joined_ms);
+        if (full) {
+            end_stretch(shared, sample->time_ms, END_USUAL);
+        }
+    }
+}
+
+SOH_NOINLINE void take_unusual(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample) {
+    if (soh_recorder_is_current(&shared->recorder, sample->current_ma)) {
+        soh_pause_t pause;
+        soh_recorder_judge(&shared->recorder, sample->time_ms, sample->current_ma, &pause);
+        if (pause.is_gap) {
+            take_after_gap(shared, sample, &pause);
+        } else {
+            take_after_pause(shared, sample, &pause);
+        }
+    } else {
+        miss_current(shared, sample->time_ms);
+    }
+}
+
+SOH_INLINE void push(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample, bool alone) {
+    soh_recorder_t *recorder = &shared->recorder;
+    const uint32_t since_ms = sample->time_ms - recorder->recent.last_ms;
+    soh_begin_writing(&recorder->recent.stamp);
+    if (shared->holding) {
+        offer_held(shared);
+    }
+    if (SOH_LIKELY(soh_recorder_is_current(recorder, sample->current_ma) &&
+                   soh_recorder_is_routine(recorder, since_ms) &&
+                   !soh_recorder_ends_rest(recorder, sample->current_ma))) {
+        soh_ticks_t ticks;
+        const bool full = join(shared, sample, since_ms, &ticks);
+        if (alone) {
+            soh_add_voltage(&soh_gauge_cells(shared)->sums, sample->voltages_mv[0],
+                            ticks.after - ticks.before, &ticks);
+        } else {
+            soh_add_voltages(shared, sample->voltages_mv, &ticks);
+        }
+        follow_temperatures(shared, sample->temperatures_dc, since_ms);
+        if (full) {
+            end_stretch(shared, sample->time_ms, END_USUAL);
+        }
+    } else {
+        /* A copy, so that a lone cell's sample can otherwise stay in registers. */
+        const soh_pack_sample_t copy = *sample;
+        take_unusual(shared, &copy);
+    }
+    soh_end_writing(&recorder->recent.stamp);
 }
 
 void soh_gauge_push_pack(soh_cell_t *cells, size_t cell_count, const soh_pack_sample_t *sample) {
-    soh_gauge_shared_t *shared = soh_gauge_shared(cells);
-    soh_gauge_cell_t *own = (soh_gauge_cell_t *)cells->memory;
-    const soh_recorder_order_t order =
-        soh_recorder_push(&shared->recorder, sample->time_ms, sample->current_ma,
-                          free_record(shared, own, cell_count));
-    if (order.close_before) {
-        finish_voltages(shared, own, cell_count);
-    }
-    if (order.skip) {
-        shared->skipped_currents++;
-        return;
-    }
-    if (order.restart) {
-        restart_voltages(own, cell_count, sample->voltages_mv);
-    }
-    add_voltages(own, cell_count, sample->voltages_mv, order.weight_ms);
-    if (sample->balancing_ma != NULL) {
-        add_balancing(own, cell_count, sample->balancing_ma, order.weight_ms);
-    }
-    if (order.close_after) {
-        finish_voltages(shared, own, cell_count);
-    }
-    if (order.close_before || order.restart || order.close_after) {
-        read_temperatures(own, cell_count, sample->temperatures_dc);
-    }
+    (void)cell_count;
+    push(soh_gauge_shared(cells), sample, false);
 }
 
 void soh_gauge_push(soh_cell_t *cell, const soh_sample_t *sample) {
@@ -172,18 +282,23 @@ void soh_gauge_push(soh_cell_t *cell, const soh_sample_t *sample) {
                                      .voltages_mv = &sample->voltage_mv,
                                      .temperatures_dc =
                                          sample->has_temperature ? &sample->temperature_dc : NULL};
-    soh_gauge_push_pack(cell, 1u, &alone);
-}
-
-void soh_gauge_flush_pack(soh_cell_t *cells, size_t cell_count) {
-    soh_gauge_shared_t *shared = soh_gauge_shared(cells);
-    if (soh_recorder_close(
-            &shared->recorder,
-            free_record(shared, (const soh_gauge_cell_t *)cells->memory, cell_count))) {
-        finish_voltages(shared, (soh_gauge_cell_t *)cells->memory, cell_count);
-    }
+    push(soh_gauge_shared(cell), &alone, true);
 }
 
 void soh_gauge_flush(soh_cell_t *cell) {
-    soh_gauge_flush_pack(cell, 1u);
+    soh_gauge_shared_t *shared = soh_gauge_shared(cell);
+    soh_recent_t *recent = &shared->recorder.recent;
+    soh_begin_writing(&recent->stamp);
+    if (!end_open_stretch(shared, END_FLUSH) && (recent->lead_in.lead_in_ms > 0u)) {
+        end_without_voltages(shared, recent->last_ms, END_FLUSH);
+    }
+    if (shared->holding) {
+        offer_held(shared);
+    }
+    soh_end_writing(&recent->stamp);
+}
+
+void soh_gauge_flush_pack(soh_cell_t *cells, size_t cell_count) {
+    (void)cell_count;
+    soh_gauge_flush(cells);
 }

@@ -1,328 +1,253 @@
-/* No sum can overflow: a rate is below 2^22, a step below 2^22 ms, and a record below 2^25 ms. */
 #include "gauge/recorder.h"
 
-#include "base/fixed_point.h"
 #include "gauge/fixed_math.h"
 
-#define MS_PER_HOUR 3600000
-#define MAX_RATE_Q16 (50 * SOH_ONE_Q16)
-#define REST_RATE_Q16 1966 /* 0.03C */
+/* An interval under load that is longer than both of these is a nap: nothing is counted over it.
+ * Cyclers and vehicles' loggers go from one rate to another 60 times slower. */
+#define NAP_INTERVALS 64u
+#define SHORTEST_NAP_MS 65000u
+#define SLOWEST_USUAL_MS 120000u
 
-#define STEP_MS 2000u /* faster samples are averaged first, which keeps most pushes short */
-#define RECORD_MS 1800000u
-#define RECORD_CHARGE ((int64_t)1311 * MS_PER_HOUR) /* 2 % */
-#define LONGEST_RECORD_MS 28800000u
-#define REST_MS 10000u
 #define PRESUMED_SLEEP_S 43200u
+#define TOLD_ROUNDING_MS 1000u
+#define FIRST_STRETCH_MS SOH_GAUGE_STRETCH_MS
 
-/* Cyclers log a voltage hold only when its small current changes, which is no gap. */
-#define HOLD_GAP_MS 2400000u
-#define HOLD_LOW_Q16 1311
-#define HOLD_HIGH_Q16 19661
+/* Between wake-ups of one sample each, this rate may flow though neither sample shows it. */
+#define UNSEEN_RATE_Q16 655
 
-#define HYSTERESIS_TURNS_PER_RATED 25
-
-/* Last is how fast a guess fades. */
-static const int32_t LAGS_MS[SOH_GAUGE_LAGS + 1] = {40000, 300000, 2000000, 600000};
+void soh_recent_init(soh_recent_t *recent) {
+    /* The totals start at half of a record's unit, so that dropping their low words rounds. */
+    const soh_wide_t half = {.low = 0x80000000u, .high = 0u};
+    *recent = (soh_recent_t){
+        .last_ms = UINT32_MAX, .usual_ms = SLOWEST_USUAL_MS, .longest_ms = SOH_GAUGE_STRETCH_MS};
+    recent->current.totals_q48[0] = half;
+    recent->current.totals_q48[1] = half;
+    soh_stretch_start(&recent->current);
+}
 
 void soh_recorder_init(soh_recorder_t *recorder, uint32_t rated_mah) {
-    *recorder = (soh_recorder_t){.kept_ms = -1};
-    recorder->rate_per_ma_q32 = soh_quotient((int64_t)SOH_ONE_Q16 * SOH_ONE_Q16, rated_mah);
+    *recorder = (soh_recorder_t){.rest_ma = (int32_t)((3u * rated_mah) / 100u),
+                                 .most_ma = SOH_GAUGE_MOST_RATE * (int32_t)rated_mah};
+    soh_recent_init(&recorder->recent);
+    soh_scales_init(&recorder->scales, rated_mah);
 }
 
-static int32_t share_kept_q24(int64_t passed_q24, int32_t constant) {
-    return soh_decay_q24(soh_quotient(passed_q24, constant));
+static uint32_t sum_of(uint32_t a, uint32_t b) {
+    return (a < (UINT32_MAX - b)) ? (a + b) : UINT32_MAX;
 }
 
-static void approach(int32_t *value_q24, int32_t goal_q24, int32_t kept_q24) {
-    const int32_t left_q24 = *value_q24 - goal_q24;
-    *value_q24 = goal_q24 + (int32_t)soh_drop_bits((int64_t)left_q24 * kept_q24, 24u);
-}
-
-static void follow_current(soh_recorder_t *recorder, int32_t rate_q16, int32_t passed_ms) {
-    if (passed_ms != recorder->kept_ms) {
-        recorder->kept_ms = passed_ms;
-        for (uint32_t i = 0u; i <= (uint32_t)SOH_GAUGE_LAGS; i++) {
-            recorder->kept_q24[i] = share_kept_q24((int64_t)passed_ms * SOH_ONE_Q24, LAGS_MS[i]);
-        }
-    }
-    for (uint32_t i = 0u; i < (uint32_t)SOH_GAUGE_LAGS; i++) {
-        approach(&recorder->lags_q24[i], rate_q16 * 256, recorder->kept_q24[i]);
-    }
-    approach(&recorder->guessed_q24, 0, recorder->kept_q24[SOH_GAUGE_LAGS]);
-}
-
-static int64_t held_for(int32_t value, int32_t time_ms) {
-    return (int64_t)value * time_ms;
-}
-
-static void end_step(soh_recorder_t *recorder) {
-    soh_record_sums_t *sums = &recorder->sums;
-    const int32_t step_ms = (int32_t)recorder->step_ms;
-    const int32_t rate_q16 = soh_quotient(recorder->step_sum, 2 * (int64_t)step_ms);
-    const int32_t size_q16 = soh_magnitude(rate_q16);
-    const int64_t passed = held_for(size_q16, step_ms);
-    const int64_t moved = held_for(rate_q16, step_ms);
-    const uint32_t direction = (rate_q16 < 0) ? (uint32_t)1 : 0u;
-    const int32_t hysteresis_before_q24 = recorder->hysteresis_q24;
-    const int32_t guessed_before_q24 = recorder->guessed_q24;
-
-    follow_current(recorder, rate_q16, step_ms);
-    approach(
-        &recorder->hysteresis_q24, (rate_q16 < 0) ? -SOH_ONE_Q24 : SOH_ONE_Q24,
-        share_kept_q24((passed / 256) * SOH_ONE_Q16, MS_PER_HOUR / HYSTERESIS_TURNS_PER_RATED));
-
-    sums->charges[direction] += passed;
-    sums->squares[direction] +=
-        held_for((int32_t)soh_drop_bits((int64_t)size_q16 * size_q16, 16u), step_ms);
-    sums->middle += held_for(soh_quotient(sums->counted + (moved / 2), MS_PER_HOUR), step_ms);
-    sums->counted += moved;
-    sums->passed += passed;
-    sums->bent +=
-        held_for(soh_quotient((int64_t)rate_q16 * SOH_ONE_Q16, size_q16 + SOH_ONE_Q16), step_ms);
-    sums->hysteresis += held_for((hysteresis_before_q24 + recorder->hysteresis_q24) / 512, step_ms);
-    sums->guessed += held_for((guessed_before_q24 + recorder->guessed_q24) / 512, step_ms);
-    recorder->step_sum = 0;
-    recorder->step_ms = 0u;
-}
-
-/* Keeps the charges, which the next record hands over. */
-static void restart_means(soh_recorder_t *recorder) {
-    soh_record_sums_t *sums = &recorder->sums;
-    *sums = (soh_record_sums_t){.charges = {sums->charges[0], sums->charges[1]}};
-    for (uint32_t i = 0u; i < (uint32_t)SOH_GAUGE_LAGS; i++) {
-        recorder->start_lags_q24[i] = recorder->lags_q24[i];
-    }
-    recorder->record_ms = 0u;
-    recorder->start_ms = recorder->last_ms;
-}
-
-static int32_t take_charge_q16(int64_t *charge) {
-    const int32_t whole_q16 = soh_quotient(*charge, MS_PER_HOUR);
-    *charge -= (int64_t)whole_q16 * MS_PER_HOUR;
-    return whole_q16;
-}
-
-static int32_t weighted_rate_q16(const soh_record_sums_t *sums, uint32_t direction) {
-    const int64_t charge = sums->charges[direction] / 256;
-    return (charge > 0) ? soh_quotient(sums->squares[direction] * 256, charge) : 0;
-}
-
-static void write_means(const soh_recorder_t *recorder, soh_record_t *record) {
-    const soh_record_sums_t *sums = &recorder->sums;
-    const int64_t record_ms = (int64_t)recorder->record_ms;
-    int32_t *loads_q16 = record->loads_q16;
-    loads_q16[SOH_LOAD_RATE] = soh_quotient(sums->counted, record_ms);
-    loads_q16[SOH_LOAD_BENT] = soh_quotient(sums->bent, record_ms);
-    loads_q16[SOH_LOAD_HYSTERESIS] = soh_quotient(sums->hysteresis, record_ms);
-    loads_q16[SOH_LOAD_SIZE] = soh_quotient(sums->passed, record_ms);
-    loads_q16[SOH_LOAD_GUESSED] = soh_quotient(sums->guessed, record_ms);
-    /* A lag's integral is the rate's, less its time constant times its own change. */
-    for (uint32_t i = 0u; i < (uint32_t)SOH_GAUGE_LAGS; i++) {
-        const int64_t change_q24 = (int64_t)recorder->lags_q24[i] - recorder->start_lags_q24[i];
-        loads_q16[(uint32_t)SOH_LOAD_FAST + i] =
-            soh_quotient(sums->counted - ((change_q24 * LAGS_MS[i]) / 256), record_ms);
-    }
-    record->middle_q16 =
-        soh_quotient(sums->middle, record_ms) - soh_quotient(sums->counted, MS_PER_HOUR);
-    record->charge_rate_q16 = weighted_rate_q16(sums, 0u);
-    record->discharge_rate_q16 = -weighted_rate_q16(sums, 1u);
-}
-
-static void hand_over_record(soh_recorder_t *recorder, soh_record_t *finished) {
-    *finished = (soh_record_t){.start_ms = recorder->start_ms,
-                               .end_ms = recorder->last_ms,
-                               .measured_ms = recorder->record_ms,
-                               .unseen_s = recorder->unseen_s,
-                               .break_kind = recorder->break_kind};
-    if (recorder->record_ms > 0u) {
-        write_means(recorder, finished);
-    }
-    finished->charged_q16 = take_charge_q16(&recorder->sums.charges[0]);
-    finished->discharged_q16 = take_charge_q16(&recorder->sums.charges[1]);
-    recorder->unseen_s = 0u;
-    recorder->break_kind = (uint8_t)SOH_BREAK_NONE;
-    restart_means(recorder);
-}
-
-bool soh_recorder_close(soh_recorder_t *recorder, soh_record_t *finished) {
-    if (recorder->step_ms > 0u) {
-        end_step(recorder);
-    }
-    const bool closes = (finished != NULL) && (recorder->record_ms > 0u);
-    if (closes) {
-        hand_over_record(recorder, finished);
-    }
-    return closes;
-}
-
-static void note_break(soh_recorder_t *recorder, soh_break_t kind) {
-    if ((uint8_t)kind > recorder->break_kind) {
-        recorder->break_kind = (uint8_t)kind;
+void soh_lead_in_join(soh_lead_in_t *lead_in, const soh_lead_in_t *later) {
+    SOH_SHARE(lead_in->lead_in_ms, sum_of(lead_in->lead_in_ms, later->lead_in_ms));
+    SOH_SHARE(lead_in->unseen_s, sum_of(lead_in->unseen_s, later->unseen_s));
+    SOH_SHARE(lead_in->unseen_q16, sum_of(lead_in->unseen_q16, later->unseen_q16));
+    if ((later->break_kind >= lead_in->break_kind) &&
+        (later->break_kind != (uint32_t)SOH_BREAK_NONE)) {
+        SOH_SHARE(lead_in->break_kind, later->break_kind);
+        SOH_SHARE(lead_in->before_gap_ma, later->before_gap_ma);
+        SOH_SHARE(lead_in->after_gap_ma, later->after_gap_ma);
     }
 }
 
 void soh_recorder_slept(soh_recorder_t *recorder, uint32_t asleep_s) {
-    recorder->told_s = asleep_s;
-    recorder->told = true;
+    SOH_SHARE(recorder->told_s, sum_of(asleep_s, 1u));
 }
 
-void soh_recorder_recent(const volatile soh_recorder_t *recorder, soh_recent_load_t *recent) {
-    for (uint32_t i = 0u; i < (uint32_t)SOH_GAUGE_LAGS; i++) {
-        recent->lags_q24[i] = recorder->lags_q24[i];
-    }
-    recent->hysteresis_q24 = recorder->hysteresis_q24;
-    for (uint32_t way = 0u; way < 2u; way++) {
-        /* A push may come between the two words of a sum, so it is read until it holds still. */
-        int64_t charge = recorder->sums.charges[way];
-        int64_t again = recorder->sums.charges[way];
-        while (again != charge) {
-            charge = again;
-            again = recorder->sums.charges[way];
-        }
-        recent->open_charges_q16[way] = soh_quotient(charge, MS_PER_HOUR);
-    }
-}
-
-void soh_recorder_remember(soh_recorder_t *recorder, const soh_recent_load_t *recent) {
-    if (!recorder->running) {
-        for (uint32_t i = 0u; i < (uint32_t)SOH_GAUGE_LAGS; i++) {
-            recorder->lags_q24[i] = recent->lags_q24[i];
-        }
-        recorder->hysteresis_q24 = recent->hysteresis_q24;
-        for (uint32_t way = 0u; way < 2u; way++) {
-            const int32_t charge_q16 = soh_limit(recent->open_charges_q16[way], 0, SOH_ONE_Q24);
-            recorder->sums.charges[way] = (int64_t)charge_q16 * MS_PER_HOUR;
-        }
-        recorder->remembered = true;
-    }
-}
-
-static bool is_loaded(int32_t rate_q16) {
-    return soh_magnitude(rate_q16) > REST_RATE_Q16;
-}
-
-static bool is_gap(const soh_recorder_t *recorder, uint32_t since_ms, int32_t rate_q16) {
-    const bool holding = soh_within(rate_q16, HOLD_LOW_Q16, HOLD_HIGH_Q16) &&
-                         soh_within(recorder->last_rate_q16, HOLD_LOW_Q16, HOLD_HIGH_Q16);
-    return !recorder->running || recorder->sensor_dead || recorder->told ||
-           (since_ms > (holding ? HOLD_GAP_MS : (uint32_t)SOH_GAUGE_GAP_MS));
-}
-
-/* Takes the present current to have flowed for long. */
-static void guess_lags(soh_recorder_t *recorder, int32_t rate_q16) {
-    for (uint32_t i = 0u; i < (uint32_t)SOH_GAUGE_LAGS; i++) {
-        recorder->lags_q24[i] = rate_q16 * 256;
-    }
-    recorder->hysteresis_q24 = 0;
-    if (is_loaded(rate_q16)) {
-        recorder->hysteresis_q24 = (rate_q16 < 0) ? -SOH_ONE_Q24 : SOH_ONE_Q24;
-    }
-    recorder->guessed_q24 = SOH_ONE_Q24;
-}
-
-static void pass_unseen(soh_recorder_t *recorder, uint32_t unseen_s) {
-    const uint32_t room_s = UINT32_MAX - recorder->unseen_s;
-    recorder->unseen_s += (unseen_s < room_s) ? unseen_s : room_s;
-    follow_current(recorder, 0, soh_limit(unseen_s, 0, 1000000) * 1000);
-}
-
-static void cross_gap(soh_recorder_t *recorder, uint32_t since_ms, int32_t rate_q16) {
-    const bool before = is_loaded(recorder->last_rate_q16);
-    const bool after = is_loaded(rate_q16);
-    const bool first = !recorder->running && !recorder->remembered;
-    /* A restart or a clock that steps back gives no length. If the cell wakes at rest it has
-     * probably slept, and if under load it has probably just been reset. */
-    uint32_t gap_s = (after || first) ? (uint32_t)0 : PRESUMED_SLEEP_S;
-    if (recorder->told) {
-        gap_s = recorder->told_s;
-    } else if (recorder->running && (since_ms <= (uint32_t)INT32_MAX)) {
-        gap_s = (since_ms + 500u) / 1000u;
-    } else {
-        /* The guess stands. */
-    }
-    pass_unseen(recorder, gap_s);
-    if (first || recorder->sensor_dead || (recorder->break_kind == (uint8_t)SOH_BREAK_LOST) ||
-        (before && after && (gap_s >= ((uint32_t)SOH_GAUGE_GAP_MS / 1000u)))) {
-        note_break(recorder, SOH_BREAK_LOST);
-        guess_lags(recorder, rate_q16);
-    } else if (before || after) {
-        note_break(recorder, recorder->running ? SOH_BREAK_DOUBTFUL : SOH_BREAK_RESET);
-    } else {
-        note_break(recorder, SOH_BREAK_SLEEP);
-    }
-    recorder->running = true;
-    recorder->sensor_dead = false;
-    recorder->told = false;
-    recorder->rest_ms = 0u;
-}
-
-/* A few missing currents are bridged. Each gap's length of them gives an empty record, which
- * reports the fault. */
-static soh_recorder_order_t miss_current(soh_recorder_t *recorder, uint32_t time_ms,
-                                         soh_record_t *finished) {
-    soh_recorder_order_t order = {.skip = true};
+bool soh_recorder_miss(soh_recorder_t *recorder, uint32_t time_ms) {
+    soh_recent_t *recent = &recorder->recent;
     const uint32_t since_ms = time_ms - recorder->missed_ms;
-    if (!recorder->missing) {
-        recorder->missing_ms = 0u;
-    } else if ((since_ms <= (uint32_t)SOH_GAUGE_GAP_MS) && (recorder->missing_ms < RECORD_MS)) {
-        recorder->missing_ms += since_ms;
+    if (recent->missing_ms == 0u) {
+        SOH_SHARE(recent->missing_ms, 1u);
+    } else if (since_ms <= (uint32_t)SOH_GAUGE_GAP_MS) {
+        SOH_SHARE(recent->missing_ms, sum_of(recent->missing_ms, since_ms));
     } else {
         /* Time asleep says nothing of the sensor. */
     }
-    recorder->missing = true;
     recorder->missed_ms = time_ms;
-    if ((recorder->missing_ms > (uint32_t)SOH_GAUGE_GAP_MS) && (finished != NULL)) {
-        recorder->sensor_dead = true;
-        if (!soh_recorder_close(recorder, finished)) {
-            *finished = (soh_record_t){
-                .start_ms = time_ms, .end_ms = time_ms, .break_kind = (uint32_t)SOH_BREAK_LOST};
-            recorder->missing_ms = 0u;
-        }
-        order.close_before = true;
-    }
-    return order;
+    return (recent->missing_ms - 1u) > (uint32_t)SOH_GAUGE_GAP_MS;
 }
 
-soh_recorder_order_t soh_recorder_push(soh_recorder_t *recorder, uint32_t time_ms,
-                                       int32_t current_ma, soh_record_t *finished) {
-    const int32_t rate_q16 = soh_limit(
-        soh_drop_bits((int64_t)current_ma * recorder->rate_per_ma_q32, 16u), -INT32_MAX, INT32_MAX);
-    if ((current_ma == SOH_NO_CURRENT) || (soh_magnitude(rate_q16) > MAX_RATE_Q16)) {
-        return miss_current(recorder, time_ms, finished);
+void soh_recorder_report_dead(soh_recorder_t *recorder) {
+    const soh_lead_in_t lost = {.break_kind = (uint32_t)SOH_BREAK_LOST};
+    soh_lead_in_join(&recorder->recent.lead_in, &lost);
+    SOH_SHARE(recorder->recent.missing_ms, 1u);
+}
+
+/* From 0.02C to 0.3C of charging. */
+static bool may_be_hold(const soh_recorder_t *recorder, int32_t current_ma) {
+    const int32_t rated_mah = (int32_t)recorder->scales.rated_mah;
+    return soh_within(current_ma, (rated_mah + 49) / 50, (3 * rated_mah) / 10);
+}
+
+static bool is_lone(const soh_recent_t *recent) {
+    return (recent->last_sample == (uint32_t)SOH_LAST_LONE) ||
+           (recent->last_sample == (uint32_t)SOH_LAST_RECORDED);
+}
+
+/* Of the two on each side of a pause. */
+static int32_t larger_rate_q16(const soh_recorder_t *recorder, int32_t current_ma) {
+    const int32_t before_ma = soh_magnitude(recorder->recent.current.last_ma);
+    return soh_rate_q16(&recorder->scales,
+                        soh_limit(soh_magnitude(current_ma), before_ma, INT32_MAX));
+}
+
+static uint32_t charge_q16(int32_t rate_q16, uint64_t time_ms) {
+    const int64_t limited_ms = soh_limit((int64_t)time_ms, 0, INT32_MAX);
+    return (uint32_t)soh_limit(soh_quotient(rate_q16 * limited_ms, 3600000), 0, SOH_ONE_Q16);
+}
+
+static void judge_gap(const soh_recorder_t *recorder, int32_t current_ma, uint32_t gap_s,
+                      soh_pause_t *pause) {
+    const soh_recent_t *recent = &recorder->recent;
+    const bool before = soh_recorder_is_loaded(recorder, recent->current.last_ma);
+    const bool after = soh_recorder_is_loaded(recorder, current_ma);
+    const bool is_long = gap_s >= ((uint32_t)SOH_GAUGE_GAP_MS / 1000u);
+    const int32_t rate_q16 = larger_rate_q16(recorder, current_ma);
+    *pause = (soh_pause_t){.is_gap = true, .gap_s = gap_s, .kind = (uint8_t)SOH_BREAK_SLEEP};
+    if ((recent->last_sample < (uint32_t)SOH_LAST_LONE) || (before && after && is_long)) {
+        pause->kind = (uint8_t)SOH_BREAK_LOST;
+        return;
     }
-    soh_recorder_order_t order = {0};
-    recorder->missing = false;
-    const uint32_t since_ms = time_ms - recorder->last_ms;
-    const bool loaded = is_loaded(rate_q16);
-    const bool gap = is_gap(recorder, since_ms, rate_q16);
-    const bool overdue = recorder->record_ms > LONGEST_RECORD_MS;
-    if (gap || overdue || (loaded && (recorder->rest_ms >= REST_MS))) {
-        order.close_before = soh_recorder_close(recorder, finished);
+    if (before || after) {
+        pause->kind = (uint8_t)SOH_BREAK_DOUBTFUL;
     }
-    recorder->last_ms = time_ms;
-    if (gap) {
-        cross_gap(recorder, since_ms, rate_q16);
+    /* A long gap after a spell of samples is a device that was switched off. */
+    if (is_lone(recent)) {
+        pause->unseen_q16 =
+            charge_q16(soh_limit(rate_q16, UNSEEN_RATE_Q16, INT32_MAX), (uint64_t)gap_s * 1000u);
+    } else if (!is_long) {
+        pause->unseen_q16 = charge_q16(rate_q16, (uint64_t)gap_s * 1000u);
+    } else {
+        /* Its kind says all that is known. */
     }
-    if (gap || (overdue && !order.close_before)) {
-        restart_means(recorder);
-        order.restart = true;
+}
+
+static void judge_by_clock(const soh_recorder_t *recorder, uint32_t since_ms, int32_t current_ma,
+                           soh_pause_t *pause) {
+    const soh_recent_t *recent = &recorder->recent;
+    const int32_t last_ma = recent->current.last_ma;
+    const bool holding = may_be_hold(recorder, current_ma) && may_be_hold(recorder, last_ma);
+    const bool loaded =
+        soh_recorder_is_loaded(recorder, current_ma) || soh_recorder_is_loaded(recorder, last_ma);
+    const bool nap =
+        loaded && (since_ms > SHORTEST_NAP_MS) && (since_ms > (NAP_INTERVALS * recent->usual_ms));
+    if (nap || (recent->last_sample < (uint32_t)SOH_LAST_LONE) ||
+        (since_ms > (holding ? SOH_GAUGE_HOLD_GAP_MS : (uint32_t)SOH_GAUGE_GAP_MS))) {
+        judge_gap(recorder, current_ma, (since_ms + 500u) / 1000u, pause);
+    } else {
+        pause->joined_ms = since_ms;
+        if ((since_ms > SOH_GAUGE_PROMPT_MS) &&
+            (since_ms > (SOH_GAUGE_LATE_INTERVALS * recent->usual_ms))) {
+            pause->unseen_q16 = charge_q16(larger_rate_q16(recorder, current_ma), since_ms / 2u);
+        }
     }
-    if (!gap) {
-        order.weight_ms = since_ms;
-        recorder->step_sum += ((int64_t)rate_q16 + recorder->last_rate_q16) * (int64_t)since_ms;
-        recorder->step_ms += since_ms;
-        recorder->record_ms += since_ms;
-        const bool resting = !loaded && !is_loaded(recorder->last_rate_q16);
-        recorder->rest_ms =
-            resting ? (uint32_t)soh_limit(recorder->rest_ms + since_ms, 0, REST_MS) : 0u;
+}
+
+/* After a restart, most clocks start again. So may one that is read at a single sample a start. */
+static bool clock_ran_on(const soh_recorder_t *recorder, uint32_t time_ms) {
+    const soh_recent_t *recent = &recorder->recent;
+    const uint32_t since_ms = time_ms - recent->last_ms;
+    return (since_ms <= (uint32_t)INT32_MAX) &&
+           (recorder->running || ((time_ms >= recent->last_ms) &&
+                                  (!is_lone(recent) || (since_ms > SOH_GAUGE_PROMPT_MS))));
+}
+
+/* A restart that takes about as long as an interval between samples is joined like one. */
+static bool is_brief_restart(const soh_recorder_t *recorder, uint64_t pause_ms) {
+    const soh_recent_t *recent = &recorder->recent;
+    return !recorder->running && (recent->last_sample == (uint32_t)SOH_LAST_JOINED) &&
+           (recent->interval_ms > 0u) && (pause_ms <= (uint32_t)SOH_GAUGE_GAP_MS) &&
+           (pause_ms <= ((2u * recent->usual_ms) + TOLD_ROUNDING_MS));
+}
+
+static void judge_told(const soh_recorder_t *recorder, uint32_t time_ms, int32_t current_ma,
+                       soh_pause_t *pause) {
+    const uint32_t told_s = (recorder->told_s < UINT32_MAX) ? (recorder->told_s - 1u) : UINT32_MAX;
+    const uint32_t since_ms = time_ms - recorder->recent.last_ms;
+    uint64_t pause_ms = (uint64_t)told_s * 1000u;
+    if (clock_ran_on(recorder, time_ms) && (since_ms <= (pause_ms + TOLD_ROUNDING_MS)) &&
+        (pause_ms <= (since_ms + TOLD_ROUNDING_MS))) {
+        pause_ms = since_ms;
+    } else if (told_s == 0u) {
+        pause_ms = recorder->recent.interval_ms;
+    } else {
+        /* Whole seconds are all that is known. */
     }
-    recorder->last_rate_q16 = rate_q16;
-    if (recorder->step_ms >= STEP_MS) {
-        end_step(recorder);
-        const bool full =
-            (recorder->sums.passed >= RECORD_CHARGE) || (recorder->record_ms >= RECORD_MS);
-        order.close_after = full && !order.close_before && soh_recorder_close(recorder, finished);
+    if (is_brief_restart(recorder, pause_ms)) {
+        pause->joined_ms = (uint32_t)pause_ms;
+    } else {
+        judge_gap(recorder, current_ma, told_s, pause);
     }
-    return order;
+}
+
+/* A restart or a clock that steps back gives no length. If the cell wakes at rest it has probably
+ * slept, and if under load it has probably just been reset. */
+static void judge_unknown(const soh_recorder_t *recorder, int32_t current_ma, soh_pause_t *pause) {
+    const soh_recent_t *recent = &recorder->recent;
+    if (recent->last_sample == (uint32_t)SOH_LAST_NONE) {
+        judge_gap(recorder, current_ma, 0u, pause);
+    } else if (!soh_recorder_is_loaded(recorder, current_ma) || is_lone(recent)) {
+        judge_gap(recorder, current_ma, PRESUMED_SLEEP_S, pause);
+    } else if (is_brief_restart(recorder, recent->interval_ms)) {
+        pause->joined_ms = recent->interval_ms;
+        pause->kind = (uint8_t)SOH_BREAK_RESET;
+        pause->unseen_q16 = charge_q16(larger_rate_q16(recorder, current_ma), recent->interval_ms);
+    } else {
+        judge_gap(recorder, current_ma, 0u, pause);
+        if (!recorder->running && (pause->kind == (uint8_t)SOH_BREAK_DOUBTFUL)) {
+            pause->kind = (uint8_t)SOH_BREAK_RESET;
+        }
+    }
+}
+
+void soh_recorder_judge(const soh_recorder_t *recorder, uint32_t time_ms, int32_t current_ma,
+                        soh_pause_t *pause) {
+    *pause = (soh_pause_t){0};
+    if (recorder->told_s != 0u) {
+        judge_told(recorder, time_ms, current_ma, pause);
+    } else if (clock_ran_on(recorder, time_ms) &&
+               (recorder->recent.last_sample != (uint32_t)SOH_LAST_NONE)) {
+        judge_by_clock(recorder, time_ms - recorder->recent.last_ms, current_ma, pause);
+    } else {
+        judge_unknown(recorder, current_ma, pause);
+    }
+}
+
+void soh_recorder_cross(soh_recorder_t *recorder, uint32_t time_ms, int32_t current_ma,
+                        const soh_pause_t *pause) {
+    soh_recent_t *recent = &recorder->recent;
+    soh_current_t *current = &recent->current;
+    const soh_lead_in_t crossed = {.unseen_s = pause->gap_s,
+                                   .unseen_q16 = pause->unseen_q16,
+                                   .break_kind = pause->kind,
+                                   .before_gap_ma = current->last_ma,
+                                   .after_gap_ma = current_ma};
+    soh_lead_in_join(&recent->lead_in, &crossed);
+    SOH_SHARE(recorder->running, true);
+    SOH_SHARE(recorder->told_s, 0u);
+    SOH_SHARE(recent->missing_ms, 0u);
+    if (pause->is_gap) {
+        /* After two gaps in a row, samples may simply have become rarer. */
+        if (is_lone(recent)) {
+            SOH_SHARE(recent->usual_ms, SLOWEST_USUAL_MS);
+        }
+        SOH_SHARE(recent->last_sample, (uint32_t)SOH_LAST_LONE);
+        SOH_SHARE(recent->last_ms, time_ms);
+        SOH_SHARE(recent->rest_ms, 0u);
+        SOH_SHARE(recent->longest_ms, FIRST_STRETCH_MS);
+        SOH_SHARE(current->last_ma, current_ma);
+        if (pause->kind == (uint8_t)SOH_BREAK_LOST) {
+            soh_current_guess_past(current, &recorder->scales,
+                                   soh_recorder_is_loaded(recorder, current_ma));
+        } else {
+            soh_current_rest(current, &recorder->scales, pause->gap_s);
+        }
+        soh_stretch_start(current);
+    } else if (pause->joined_ms > 0u) {
+        if (is_lone(recent) && (recent->usual_ms == SLOWEST_USUAL_MS)) {
+            SOH_SHARE(recent->usual_ms, pause->joined_ms);
+        }
+        SOH_SHARE(recent->last_sample, (uint32_t)SOH_LAST_JOINED);
+    } else {
+        /* A repeated sample changes nothing. */
+    }
 }

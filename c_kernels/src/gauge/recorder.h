@@ -1,79 +1,159 @@
-/* Cuts a stream of currents into records, each a short stretch of use described by its means.
+/* Cuts a stream of currents into stretches, and judges each pause in it.
  *
- * Every decision rests on time and current alone, so cells in series share one recorder. A rate is
- * current over rated capacity, in C. A charge is a share of the rated capacity. */
+ * A record is a lead-in and then a stretch. The stretch has means, over at most 2 % of the rating
+ * or half an hour. Of the lead-in, which is all else since the record before, only the charge, the
+ * time and the gaps are known.
+ *
+ * Every decision rests on whole ms and mA alone, so cells in series share one recorder. */
 #ifndef SOH_GAUGE_RECORDER_H
 #define SOH_GAUGE_RECORDER_H
 
-#include "gauge/generated/description.h"
+#include "gauge/stretch.h"
 
-/* The first of each pair is for charging, and the second for discharging. */
-typedef struct {
-    int64_t charges[2]; /* Q16 of C, times ms. What a record rounds away stays for the next. */
-    int64_t squares[2]; /* Q16 of C squared, times ms */
-    int64_t counted;    /* the net charge since the record began */
-    int64_t passed;     /* and that in either direction */
-    int64_t middle;     /* Q16 of a charge, times ms */
-    int64_t bent;
-    int64_t hysteresis;
-    int64_t guessed;
-} soh_record_sums_t;
+/* Cyclers log a voltage hold only when its small current changes, which is no gap. */
+#define SOH_GAUGE_HOLD_GAP_MS 2400000u
 
+#define SOH_GAUGE_STRETCH_MS 1800000u
+
+/* How the latest sample stands to those before it. */
+typedef enum {
+    SOH_LAST_NONE = 0,     /* there has been none */
+    SOH_LAST_DEAD = 1,     /* the current sensor has failed since */
+    SOH_LAST_LONE = 2,     /* it came after a gap */
+    SOH_LAST_RECORDED = 3, /* the same, and a record holds it already */
+    SOH_LAST_JOINED = 4
+} soh_last_sample_t;
+
+/* As the fields of these names in soh_record_t, but in mA. */
 typedef struct {
-    soh_record_sums_t sums;
-    int64_t step_sum;   /* twice the charge of the samples that are not yet in the sums */
-    uint32_t step_ms;   /* and their time */
-    uint32_t record_ms; /* the open record's time, with the step's */
-    uint32_t start_ms;
+    uint32_t lead_in_ms;
     uint32_t unseen_s;
+    uint32_t unseen_q16;
+    uint32_t break_kind;
+    int32_t before_gap_ma;
+    int32_t after_gap_ma;
+} soh_lead_in_t;
+
+/* All that a recorder takes through a restart. It is 32-bit words only. */
+typedef struct {
+    uint32_t stamp; /* see base/shared.h; it also tells the newer of two saved states */
+    soh_current_t current;
+    soh_lead_in_t lead_in;
+    uint32_t last_sample; /* a soh_last_sample_t */
     uint32_t last_ms;
+    uint32_t interval_ms; /* the latest between two joined samples; 0 before there is one */
+    uint32_t usual_ms;    /* the longest of late */
     uint32_t rest_ms;
-    uint32_t told_s;
-    uint32_t missed_ms;  /* the time of the latest sample without a current */
-    uint32_t missing_ms; /* how long such samples have kept coming */
-    int32_t last_rate_q16;
-    int32_t rate_per_ma_q32;
-    int32_t lags_q24[3];
-    int32_t start_lags_q24[3];
-    int32_t hysteresis_q24;
-    int32_t guessed_q24;
-    int32_t kept_ms;     /* the latest step's length, which seldom changes */
-    int32_t kept_q24[4]; /* the share that each lag, and then the guess, keeps over that time */
-    uint8_t break_kind;
-    bool running;    /* last_ms and last_rate_q16 hold a sample */
-    bool remembered; /* before the first sample: the lags and the hysteresis come from a saved state
-                      */
-    bool missing;    /* the latest sample had no current */
-    bool sensor_dead;
-    bool told; /* told_s holds the length of the next gap */
+    uint32_t longest_ms; /* of the open stretch */
+    uint32_t missing_ms; /* 1 more than the time for which currents have been missing, or 0 */
+} soh_recent_t;
+
+typedef struct {
+    soh_recent_t recent;
+    soh_scales_t scales;
+    int32_t rest_ma; /* more than this is a load */
+    int32_t most_ma;
+    uint32_t told_s;    /* 1 more than the length of the next gap, or 0 */
+    uint32_t missed_ms; /* the time of the latest sample without a current */
+    bool running;       /* a current has come since the start */
 } soh_recorder_t;
 
-/* What each cell is to do with its voltage, in this order. */
+/* What lies between the latest sample and the next. */
 typedef struct {
-    bool skip;          /* nothing at all: the current is missing */
-    bool close_before;  /* the record ended with the sample before */
-    bool restart;       /* forget the sums so far */
-    uint32_t weight_ms; /* add the time since the sample before */
-    bool close_after;   /* the record ends with this sample */
-} soh_recorder_order_t;
+    uint32_t joined_ms;  /* the time to count, unless it is a gap */
+    uint32_t gap_s;      /* the length of that */
+    uint32_t unseen_q16; /* how much charge may have moved besides what is counted */
+    uint8_t kind;        /* a soh_break_t */
+    bool is_gap;
+} soh_pause_t;
 
+void soh_recent_init(soh_recent_t *recent);
 void soh_recorder_init(soh_recorder_t *recorder, uint32_t rated_mah);
 
-/* Writes *finished if the order says to close. While the last record is still being read, pass
- * NULL: the open one then grows longer, and no charge is lost. */
-soh_recorder_order_t soh_recorder_push(soh_recorder_t *recorder, uint32_t time_ms,
-                                       int32_t current_ma, soh_record_t *finished);
+static inline bool soh_recorder_is_loaded(const soh_recorder_t *recorder, int32_t current_ma) {
+    return soh_magnitude(current_ma) > recorder->rest_ma;
+}
 
-/* Ends the open record. False if it is empty. */
-bool soh_recorder_close(soh_recorder_t *recorder, soh_record_t *finished);
+static inline bool soh_recorder_is_current(const soh_recorder_t *recorder, int32_t current_ma) {
+    return soh_within(current_ma, -recorder->most_ma, recorder->most_ma);
+}
+
+/* The net charge up to the latest sample, which wraps. Safe while another task pushes. */
+static inline uint32_t soh_recorder_count_q24(const soh_recorder_t *recorder) {
+    return soh_current_count_q24(&recorder->recent.current, &recorder->scales);
+}
 
 /* The next sample comes this long after the last, whatever the clock says. */
 void soh_recorder_slept(soh_recorder_t *recorder, uint32_t asleep_s);
 
-/* Safe while another task pushes. */
-void soh_recorder_recent(const volatile soh_recorder_t *recorder, soh_recent_load_t *recent);
+/* For a sample without a current. True while such samples have lasted too long to bridge. */
+bool soh_recorder_miss(soh_recorder_t *recorder, uint32_t time_ms);
 
-/* Once a sample has come, it does nothing. */
-void soh_recorder_remember(soh_recorder_t *recorder, const soh_recent_load_t *recent);
+/* Starts the wait for the next report of a dead sensor, which loses the state of charge. */
+void soh_recorder_report_dead(soh_recorder_t *recorder);
+
+void soh_recorder_judge(const soh_recorder_t *recorder, uint32_t time_ms, int32_t current_ma,
+                        soh_pause_t *pause);
+
+/* Notes any break in the lead-in. Across a gap, it also starts a stretch at this sample. */
+void soh_recorder_cross(soh_recorder_t *recorder, uint32_t time_ms, int32_t current_ma,
+                        const soh_pause_t *pause);
+
+void soh_lead_in_join(soh_lead_in_t *lead_in, const soh_lead_in_t *later);
+
+/* The rest is the path of nearly every sample, so it is inline. */
+
+#define SOH_GAUGE_REST_MS 10000u
+#define SOH_GAUGE_PROMPT_MS 10000u /* no shorter interval is ever doubted */
+#define SOH_GAUGE_LATE_INTERVALS 8u
+#define SOH_GAUGE_AREA_PER_MAH 144031u /* of a stretch: a hair over 2 % */
+
+static inline bool soh_recorder_is_prompt(const soh_recorder_t *recorder, uint32_t since_ms) {
+    return (since_ms <= SOH_GAUGE_PROMPT_MS) ||
+           ((since_ms <= (SOH_GAUGE_LATE_INTERVALS * recorder->recent.usual_ms)) &&
+            (since_ms <= (uint32_t)SOH_GAUGE_GAP_MS));
+}
+
+/* False if the pause before this sample needs soh_recorder_judge. */
+static inline bool soh_recorder_is_routine(const soh_recorder_t *recorder, uint32_t since_ms) {
+    const soh_recent_t *recent = &recorder->recent;
+    return recorder->running && ((recorder->told_s | recent->missing_ms) == 0u) &&
+           (recent->last_sample == (uint32_t)SOH_LAST_JOINED) &&
+           soh_recorder_is_prompt(recorder, since_ms);
+}
+
+/* If so, the stretch ends with the sample before. */
+static inline bool soh_recorder_ends_rest(const soh_recorder_t *recorder, int32_t current_ma) {
+    return (recorder->recent.rest_ms >= SOH_GAUGE_REST_MS) &&
+           soh_recorder_is_loaded(recorder, current_ma);
+}
+
+/* Adds a sample to the stretch. True if that is now full. */
+static inline bool soh_recorder_join(soh_recorder_t *recorder, uint32_t time_ms, int32_t current_ma,
+                                     uint32_t since_ms) {
+    soh_recent_t *recent = &recorder->recent;
+    const soh_stretch_sums_t *sums = &recent->current.sums;
+    if (soh_recorder_is_loaded(recorder, current_ma) ||
+        soh_recorder_is_loaded(recorder, recent->current.last_ma)) {
+        SOH_SHARE(recent->rest_ms, 0u);
+    } else if (recent->rest_ms < SOH_GAUGE_REST_MS) {
+        SOH_SHARE(recent->rest_ms, recent->rest_ms + since_ms);
+    } else {
+        /* It is a rest already. */
+    }
+    if ((since_ms != recent->usual_ms) && (since_ms > 0u)) {
+        const uint32_t faded_ms = recent->usual_ms / 2u;
+        SOH_SHARE(recent->usual_ms, (since_ms > faded_ms) ? since_ms : faded_ms);
+    }
+    if (since_ms > 0u) {
+        SOH_SHARE(recent->interval_ms, since_ms);
+    }
+    SOH_SHARE(recent->last_ms, time_ms);
+    soh_stretch_add(&recent->current, &recorder->scales, current_ma, since_ms);
+    return (sums->step_ms == 0u) &&
+           ((sums->measured_ms >= recent->longest_ms) ||
+            (soh_wide(&sums->passed_area) >=
+             ((uint64_t)recorder->scales.rated_mah * SOH_GAUGE_AREA_PER_MAH)));
+}
 
 #endif

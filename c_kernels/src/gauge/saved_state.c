@@ -1,8 +1,8 @@
 /* A gauge's saved state, which another model of the same cell can take over. */
 #include "base/fixed_point.h"
 #include "gauge/fixed_math.h"
-#include "gauge/gauge_memory.h"
 #include "gauge/life/life.h"
+#include "gauge/saved_intake.h"
 #include "gauge/tagged_fields.h"
 
 /* Another model reads the same cell a little differently: by 5 points of charge, 1 of health. */
@@ -17,8 +17,8 @@ void soh_gauge_save(const soh_cell_t *cell, uint8_t *payload) {
     const soh_gauge_shared_t *shared = soh_gauge_shared(cell);
     const soh_gauge_cell_t *own = (const soh_gauge_cell_t *)cell->memory;
     soh_saved_t state;
-    state.rated_mah = shared->rated_mah;
-    soh_recorder_recent(&shared->recorder, &state.recent);
+    state.rated_mah = shared->recorder.scales.rated_mah;
+    soh_intake_save(cell, &state);
     soh_cell_state_unpack(&state.cell_state, &own->packed);
     state.resistance_q24 =
         soh_cell_state_resistance_q24(&state.cell_state, soh_gauge_settings(cell->model));
@@ -86,7 +86,7 @@ soh_result_t soh_gauge_restore(soh_cell_t *cell, const uint8_t *payload, uint32_
     soh_saved_t state = SOH_SAVED_INITIAL;
     soh_gauge_from_model(&gauge, cell->model);
     soh_cell_state_start(&state.cell_state, &gauge);
-    if (!soh_saved_read(&state, fields) || !is_sound(&state)) {
+    if (!soh_saved_read(&state, fields) || !is_sound(&state) || !soh_intake_restore(cell, &state)) {
         return SOH_ERROR_MALFORMED;
     }
     if (soh_field_find(fields, SOH_TAG_STATUS).data == NULL) {
@@ -94,12 +94,11 @@ soh_result_t soh_gauge_restore(soh_cell_t *cell, const uint8_t *payload, uint32_
     }
     soh_gauge_shared_t *shared = soh_gauge_shared(cell);
     soh_gauge_cell_t *own = (soh_gauge_cell_t *)cell->memory;
-    if (!same_image || (state.rated_mah != shared->rated_mah)) {
-        carry_over(&state, &gauge, shared->rated_mah);
+    if (!same_image || (state.rated_mah != shared->recorder.scales.rated_mah)) {
+        carry_over(&state, &gauge, shared->recorder.scales.rated_mah);
     }
     soh_cell_state_pack(&own->packed, &state.cell_state);
-    soh_recorder_remember(&shared->recorder, &state.recent);
-    if (soh_has_life(cell->model) && (state.rated_mah == shared->rated_mah)) {
+    if (soh_has_life(cell->model) && (state.rated_mah == shared->recorder.scales.rated_mah)) {
         soh_life_restore(cell, fields, same_image);
     }
     return SOH_OK;

@@ -7,6 +7,7 @@
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from c_kernels import Outcome, Stage, Status
 from c_kernels.description import GAUGE_OUTPUTS, State
-from edge_models.cells.samples import rated_mah
+from edge_models.cells.samples import rated_mah, to_samples, wakes
 from edge_models.compiler import CompiledNetwork
 from edge_models.logs.log import Floats, Log
 from edge_models.methods.gauge import cell_model, float_filter
 from edge_models.methods.gauge.float_filter import POINTS, FilterState
-from edge_models.methods.gauge.float_records import in_float
+from edge_models.methods.gauge.float_records import float_records
 from edge_models.methods.gauge.records import Load, Records, findings_of
 from edge_models.methods.gauge.settings import HEALTH_UNIT, SOC_UNIT, Settings
 from edge_models.references.agreement import Comparison, FloatCheck, in_steps
@@ -51,10 +52,20 @@ class _FloatRun(NamedTuple):
     filter_state: FilterState
 
 
-def _run(settings: Settings, files: Files, log: Log, outcomes: Sequence[Outcome]) -> _FloatRun:
+def _run(
+    settings: Settings, files: Files, log: Log, outcomes: Sequence[Outcome], records: Records | None
+) -> _FloatRun:
     own_records, findings = Records.of(outcomes), findings_of(outcomes)
     own_state = FilterState.found(findings)
-    records = in_float(own_records, log, rated_mah(log) or settings.rated_mah)
+    if records is None:
+        (records,) = float_records(
+            to_samples(log), rated_mah(log) or settings.rated_mah, wakes(log)
+        )
+    # A library that makes too many records then fails on the first of them.
+    records = records[np.arange(len(outcomes)).clip(max=len(records) - 1)]
+    read = np.isfinite(records.temperature_dc) & settings.reads_temperature
+    usual_dc = np.clip(250, *settings.temperatures_dc)
+    records = replace(records, temperature_dc=np.where(read, records.temperature_dc, usual_dc))
     outputs = np.zeros((len(records) * POINTS, GAUGE_OUTPUTS))
     if tflite := files.get(network_file("head", "float")):
         raw = cell_model.raw_inputs(*float_filter.point_conditions(settings, records, findings))
@@ -67,11 +78,15 @@ def _run(settings: Settings, files: Files, log: Log, outcomes: Sequence[Outcome]
 
 
 def float_reference(
-    settings: Settings, files: Files, log: Log, outcomes: Sequence[Outcome]
+    settings: Settings,
+    files: Files,
+    log: Log,
+    outcomes: Sequence[Outcome],
+    in_pack: Records | None = None,
 ) -> list[FloatEstimate | None]:
     if not outcomes:
         return []
-    run = _run(settings, files, log, outcomes)
+    run = _run(settings, files, log, outcomes, in_pack)
     margins_pp = float_filter.margin_pp(settings, run.filter_state, run.findings)
     numbers = float_filter.soh_pct(run.filter_state).tolist(), margins_pp
     return [
@@ -184,11 +199,15 @@ def _status_links(
 
 
 def compare(
-    settings: Settings, files: Files, log: Log, outcomes: Sequence[Outcome]
+    settings: Settings,
+    files: Files,
+    log: Log,
+    outcomes: Sequence[Outcome],
+    in_pack: Records | None = None,
 ) -> list[FloatCheck | None]:
     if not outcomes:
         return []
-    run = _run(settings, files, log, outcomes)
+    run = _run(settings, files, log, outcomes, in_pack)
     records, findings, own = run.own_records, run.findings, run.own_state
     outputs = np.zeros_like(run.outputs)
     links = list(_record_links(records, run.records))

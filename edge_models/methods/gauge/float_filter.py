@@ -153,7 +153,7 @@ def prepare(
 ) -> Steps:
     """`outputs` are the network's, for each point."""
     tuning = settings.tuned
-    passed, hours = records.charges.sum(axis=1), records.measured_ms / MS_PER_HOUR
+    passed, hours = records.charges.sum(axis=1), records.counted_ms / MS_PER_HOUR
     days = np.minimum(records.unseen_s, LONGEST_SLEEP_S) / 86400
     busy_days = np.minimum(days, tuning.busy_days)
     wear = (
@@ -164,12 +164,15 @@ def prepare(
     )
     added = np.outer(wear, settings.tuned.wear_variances)
     added[:, _SOC] += tuning.counting_variance * passed
+    added[:, _SOC] += (np.minimum(records.unseen, 0.2) / SOC_UNIT) ** 2
+    added[:, _SOC] += tuning.reset_variance * (records.break_kind == Break.RESET)
     added[:, _SOC] += tuning.doubt_variance * (records.break_kind == Break.DOUBTFUL)
     added[:, [_HEALTH, _TREND]] += np.outer(
         records.break_kind == Break.LOST,
         (tuning.unseen_health_variance, tuning.unseen_trend_variance),
     )
 
+    share = (50 * records.loads[:, Load.SIZE] + 2) * records.measured_ms / MS_PER_HOUR
     trust = np.where(records.loads[:, Load.GUESSED] > tuning.freshly_found, tuning.fresh_noise, 1)
     soc, loads, seen_dc = point_conditions(settings, records, findings)
     tabled = cell_model.from_tables(settings, soc, loads, seen_dc)
@@ -181,7 +184,7 @@ def prepare(
     slopes[:, State.SECOND_SHAPE] = tabled.by_shape[1] + second_shape
     slopes[:, State.BIAS] = BIAS_UNIT_V
     return Steps(
-        counted=records.charges[:, 0] - records.charges[:, 1],
+        counted=records.charges[:, 0] - records.charges[:, 1] - records.balanced,
         hours=hours,
         wear=wear,
         added_variances=added,
@@ -192,7 +195,7 @@ def prepare(
         full_early=findings["full_early"] != 0,
         voltage_v=records.voltage_v,
         middle=records.middle,
-        noise=_noise(settings, records, 50 * passed + 2 * hours, trust),
+        noise=_noise(settings, records, share, trust),
         trust=trust,
         charges=soc.reshape(-1, POINTS) / SOC_UNIT,
         usual_v=(tabled.usual + level).reshape(-1, POINTS),

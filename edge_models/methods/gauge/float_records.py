@@ -1,23 +1,24 @@
-"""Each record's means, in float, from the samples. Where records begin and end is the library's
-decision, which tests/c_kernels/gauge checks."""
+"""A recorder in float. It starts from the integer samples, and takes nothing from the library."""
 
-import dataclasses
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from c_kernels import NO_CURRENT
-from edge_models.cells.samples import clock_ms, samples_at
-from edge_models.logs.log import Floats, Integers, Log
+from c_kernels.binding.pack import PackSamples
+from edge_models.cells.samples import Samples, Wake
+from edge_models.logs.log import Flags, Floats, Integers
+from edge_models.methods.gauge.float_stretches import MS_PER_HOUR, Cuts, cut
 from edge_models.methods.gauge.records import Break, Load, Records
 
-MS_PER_HOUR = 3.6e6
-
-_STEP_MS = 2000
 _LAGS_MS = np.array([40e3, 300e3, 2000e3])
 _GUESS_FADES_MS = 600e3
 _HYSTERESIS_TURN = 1 / 25
-_REST_C, _HIGHEST_C = 1966 / 2**16, 50
-_CELL_MV = (1000, 5500)
+_CELL_MV, _CELL_DC = (1000, 5500), (-400, 1000)
+_STEADY_MV, _MV_PER_C = 20, 250
+_FINE_TICKS_MS, _SHORTEST_MEAN_MS = 1 << 18, 8
+_OLDEST_SAMPLE_MS, _AGE_MS, _STALE_AGE = 30_000, 240_000, 8
 
 
 def _follow(kept: Floats, added: Floats) -> Floats:
@@ -30,86 +31,272 @@ def _follow(kept: Floats, added: Floats) -> Floats:
     return values
 
 
-def _integral(time_ms: Integers, values: Floats) -> Floats:
-    return np.r_[0, np.cumsum((values[1:] + values[:-1]) / 2 * np.diff(time_ms))]
+def _running(values: Any) -> Any:
+    """Sums of the first 0, 1, 2... rows."""
+    return np.concatenate([np.zeros((1, *values.shape[1:]), values.dtype), values.cumsum(axis=0)])
 
 
-def _steps(time_ms: Integers, firsts: Integers, lasts: Integers) -> Integers:
-    """The record, first row and last row of each step. A record opens with one of no length."""
-    ahead = np.searchsorted(time_ms, time_ms + _STEP_MS).tolist()
-    steps = []
-    for record, (row, last) in enumerate(zip(firsts.tolist(), lasts.tolist(), strict=True)):
-        steps.append((record, row, row))
-        while row < last:
-            steps.append((record, row, row := min(ahead[row], last)))
-    return np.array(steps).T
+class _Stream:
+    """The samples that have a current, and the stretches that they fall into."""
+
+    def __init__(self, cuts: Cuts, current_ma: Integers, rated_mah: int) -> None:
+        self.cuts, self.rated_mah = cuts, rated_mah
+        # With no current at all, one made-up sample gives the dead sensor's records a place.
+        self.rows = np.array(cuts.rows or [0])
+        self.current_ma = current_ma[self.rows].astype(int) * bool(cuts.rows)
+        self.joined_ms = np.array(cuts.joined_ms or [0])
+        self.time_ms = self.joined_ms.cumsum()
+        self.firsts = np.array([max(each.first, 0) for each in cuts.stretches], int)
+        self.lasts = np.array([max(each.last, 0) for each in cuts.stretches], int)
+        self.begun = np.array([each.last >= 0 for each in cuts.stretches], bool)
+        self.absent = np.array([each.absent_row is not None for each in cuts.stretches], bool)
+        self.measured_ms = self.time_ms[self.lasts] - self.time_ms[self.firsts]
+
+    def areas(self, values: Integers) -> Integers:
+        """Twice the integral up to each sample."""
+        return ((values + np.roll(values, 1)) * self.joined_ms).cumsum()
+
+    def explained_mv(self, sample: int) -> int:
+        step_ma = abs(int(self.current_ma[sample] - self.current_ma[sample - 1]))
+        return _STEADY_MV + _MV_PER_C * step_ma // self.rated_mah
 
 
-def _memories(
-    records: Records, opening: Integers, first_rates: Floats, rate: Floats, step_ms: Floats
-) -> Floats:
-    """At the end of each step: the three lags, the hysteresis, and how far those are guessed."""
-    constants_ms = np.r_[_LAGS_MS, np.inf, _GUESS_FADES_MS]
-    passed_ms = step_ms.copy()
-    passed_ms[opening] = records.unseen_s * 1000
-    kept = np.exp(-passed_ms[:, None] / constants_ms)
+def _memories(stream: _Stream, last: Integers, rate: Floats, step_ms: Integers) -> Floats:
+    """After each step or gap: the three lags, the hysteresis, and how far they are guessed."""
+    gaps = np.flatnonzero(step_ms == 0)
+    pauses = list(stream.cuts.gaps.values())
+    passed_ms = step_ms.astype(float)
+    passed_ms[gaps] = [1000 * (pause.gap_s or 0) for pause in pauses]
+    kept = np.exp(-passed_ms[:, None] / np.r_[_LAGS_MS, np.inf, _GUESS_FADES_MS])
     kept[:, 3] = np.exp(-np.abs(rate) * step_ms / MS_PER_HOUR / _HYSTERESIS_TURN)
     goals = np.column_stack([rate, rate, rate, np.where(rate < 0, -1, 1), 0 * rate])
 
-    lost = records.break_kind == Break.LOST
-    guessed, rates = opening[lost], first_rates[lost]
-    hysteresis = np.sign(rates) * (np.abs(rates) > _REST_C)
-    goals[guessed] = np.column_stack([rates, rates, rates, hysteresis, np.ones(len(rates))])
-    kept[guessed] = 0
+    lost = gaps[[pause.kind == Break.LOST for pause in pauses]]
+    current_ma = stream.current_ma[last[lost]]
+    rates = current_ma / stream.rated_mah
+    hysteresis = np.sign(rates) * (100 * np.abs(current_ma) > 3 * stream.rated_mah)
+    goals[lost] = np.column_stack([rates, rates, rates, hysteresis, np.ones(len(rates))])
+    kept[lost] = 0
     return _follow(kept, (1 - kept) * goals)
 
 
-def in_float(records: Records, log: Log, rated_mah: int) -> Records:
-    every_ms = clock_ms(log)
-    samples = samples_at(every_ms, log)
-    rates = samples["current_ma"] / rated_mah
-    counted = (samples["current_ma"] != NO_CURRENT) & (np.abs(rates) <= _HIGHEST_C)
-    if not (records.measured_ms > 0).any():
-        return records
-    time_ms, rates, read_mv = every_ms[counted], rates[counted], samples["voltage_mv"][counted]
-    possible = (read_mv >= _CELL_MV[0]) & (read_mv <= _CELL_MV[1])
-    held_mv = read_mv[np.maximum.accumulate(np.where(possible, np.arange(len(read_mv)), 0))]
-
-    end_ms = every_ms[records.last_row]
-    lasts = np.minimum(np.searchsorted(time_ms, end_ms), len(time_ms) - 1)
-    firsts = np.minimum(np.searchsorted(time_ms, end_ms - records.measured_ms), lasts)
-    record, first, last = _steps(time_ms, firsts, lasts)
-    opening = np.flatnonzero(np.diff(record, prepend=-1))
-    closing = np.r_[opening[1:], len(record)] - 1
-    step_ms = (time_ms[last] - time_ms[first]).astype(float)
-    record_ms = np.maximum(records.measured_ms, 1)
+def _means(stream: _Stream) -> dict[str, Floats]:
+    first, last = np.array(stream.cuts.steps, int).reshape(-1, 2).T
+    step_ms = stream.time_ms[last] - stream.time_ms[first]
+    charge = stream.areas(stream.current_ma) / (2 * stream.rated_mah)  # in C times ms
+    rate = (charge[last] - charge[first]) / np.maximum(step_ms, 1)
+    # Row 0 is before any step. A stretch's own steps are the rows after `opening`, to `closing`.
+    memories = np.vstack([np.zeros(5), _memories(stream, last, rate, step_ms)])
+    opening = np.searchsorted(last, stream.firsts, "right")
+    closing = np.searchsorted(last, stream.lasts, "right")
 
     def total(values: Floats) -> Floats:
-        return np.add.reduceat(values * step_ms, opening)
-
-    def trapezoid(values: Floats) -> Floats:
-        return total((values + np.roll(values, 1)) / 2)
-
-    charge = _integral(time_ms, rates)
-    rate = (charge[last] - charge[first]) / np.maximum(step_ms, 1)
-    memories = _memories(records, opening, rates[firsts], rate, step_ms)
-    lag_sums = total(rate)[:, None] - (memories[closing, :3] - memories[opening, :3]) * _LAGS_MS
-    sums = np.empty_like(records.loads)
-    sums[:, Load.RATE], sums[:, Load.SIZE] = total(rate), total(np.abs(rate))
-    sums[:, Load.BENT] = total(rate / (1 + np.abs(rate)))
-    sums[:, Load.FAST : Load.HYSTERESIS] = lag_sums
-    sums[:, Load.HYSTERESIS], sums[:, Load.GUESSED] = (
-        trapezoid(memories[:, 3]),
-        trapezoid(memories[:, 4]),
-    )
+        sums = _running(values * step_ms)
+        return np.asarray(sums[closing] - sums[opening])
 
     ways = (np.maximum(rate, 0), np.maximum(-rate, 0))
-    voltage = _integral(time_ms, held_mv / 1000)
-    mean_v = (voltage[lasts] - voltage[firsts]) / record_ms
-    return dataclasses.replace(
-        records,
-        charges=np.column_stack([total(way) for way in ways]) / MS_PER_HOUR,
-        middle=trapezoid(charge[last] - charge[lasts][record]) / record_ms / MS_PER_HOUR,
-        loads=sums / record_ms[:, None],
-        voltage_v=np.where(records.voltage_v > 0, mean_v, 0),
-    )
+    charges = np.column_stack([total(way) for way in ways])
+    squares = np.column_stack([total(way**2) for way in ways])
+    net, change = charges[:, 0] - charges[:, 1], memories[closing] - memories[opening]
+    sums = np.empty((len(net), len(Load)))
+    sums[:, Load.RATE], sums[:, Load.SIZE] = net, charges.sum(axis=1)
+    sums[:, Load.BENT] = total(rate / (1 + np.abs(rate)))
+    sums[:, Load.FAST : Load.HYSTERESIS] = net[:, None] - change[:, :3] * _LAGS_MS
+    sums[:, Load.HYSTERESIS] = total((memories[1:, 3] + memories[:-1, 3]) / 2)
+    sums[:, Load.GUESSED] = -change[:, 4] * _GUESS_FADES_MS
+
+    now = stream.current_ma[stream.lasts] / stream.rated_mah
+    moment = np.empty_like(sums)
+    moment[:, Load.RATE], moment[:, Load.SIZE] = now, np.abs(now)
+    moment[:, Load.BENT] = now / (1 + np.abs(now))
+    moment[:, Load.FAST : Load.SIZE] = memories[closing, :4]
+    moment[:, Load.GUESSED] = memories[closing, 4]
+
+    lasting, time_ms = stream.measured_ms > 0, np.maximum(stream.measured_ms, 1)
+    # Each step's charge is counted from its stretch's end, which keeps the sums small.
+    ends = stream.lasts[np.searchsorted(stream.lasts, last).clip(max=len(net) - 1)]
+    middle = total((charge[first] + charge[last]) / 2 - charge[ends]) / time_ms
+    return {
+        "charges": charges / MS_PER_HOUR,
+        "middle": middle / MS_PER_HOUR,
+        "rates": squares / np.maximum(charges, 1e-9) * [1, -1],
+        "loads": np.where(lasting[:, None], sums / time_ms[:, None], moment)
+        * ~stream.absent[:, None],
+    }
+
+
+def _extremes(stream: _Stream) -> dict[str, Any]:
+    current_ma = stream.current_ma
+    steady_ms = stream.joined_ms * (current_ma == np.roll(current_ma, 1))
+    table = np.zeros((len(stream.lasts), 4), int)
+    for row, first, last in zip(table, stream.firsts, stream.lasts, strict=True):
+        own_ma, own_ms = current_ma[first : last + 1], steady_ms[first + 1 : last + 1]
+        highest, lowest = own_ma.max(), own_ma.min()
+        row[:] = highest, lowest, own_ms @ (own_ma[1:] == highest), own_ms @ (own_ma[1:] == lowest)
+    table[stream.absent] = 0
+    return {"extremes": table[:, :2] / stream.rated_mah, "at_extremes_ms": table[:, 2:]}
+
+
+def _lead_ins(stream: _Stream) -> dict[str, Any]:
+    stretches = stream.cuts.stretches
+    reported = np.array([each.absent_row or 0 for each in stretches], int)
+    gap_ma = np.array([each.lead_in.gap_ma for each in stretches]).reshape(-1, 2)
+    return {
+        "first_row": np.where(stream.absent, reported, stream.rows[stream.firsts]),
+        "last_row": np.where(stream.absent, reported, stream.rows[stream.lasts]),
+        "measured_ms": stream.measured_ms,
+        "lead_in_ms": np.zeros(len(stretches), int),
+        "unseen_s": np.array([each.lead_in.unseen_s for each in stretches], int),
+        "unseen": np.array([each.lead_in.unseen for each in stretches], float),
+        "break_kind": np.array([each.lead_in.break_kind for each in stretches], int),
+        "gap_rates": gap_ma / stream.rated_mah,
+        "current_absent": stream.absent,
+    }
+
+
+def _blindness(times_ms: list[int], read: list[bool]) -> tuple[bool, bool]:
+    """Whether over an eighth of a stretch had no reading, and whether all of it had none.
+
+    Both are defined on a coarse clock: 16 ms a tick, and 256 ms once the stretch is long.
+    """
+
+    def long_ticks(time_ms: int) -> int:
+        return -(-time_ms // 16) // 16
+
+    lost = 0
+    for (before_ms, after_ms), was_read in zip(pairwise(times_ms), read, strict=True):
+        if after_ms < _FINE_TICKS_MS:
+            lost += 0 if was_read else after_ms // 16 - before_ms // 16
+            continue
+        if before_ms < _FINE_TICKS_MS and lost:
+            lost = long_ticks(before_ms) if lost == before_ms // 16 else lost // 16
+        lost += 0 if was_read else long_ticks(after_ms) - long_ticks(before_ms)
+    fine = times_ms[-1] if times_ms[-1] < _FINE_TICKS_MS else -(-times_ms[-1] // 16)
+    return lost > (fine + fine // 32) // 128, lost == fine // 16
+
+
+def _blind_stretches(stream: _Stream, read: Flags) -> tuple[Flags, Flags]:
+    """Those that began without a voltage of known age, and those with no mean for any reason."""
+    unaged, blind = np.zeros((2, len(stream.lasts)), bool)
+    if read.all():
+        return unaged, stream.absent
+    lost_before, seconds = _running((~read).astype(int)), set(stream.cuts.seconds)
+    carried, previous = True, -1
+    for at, (first, last) in enumerate(
+        zip(stream.firsts.tolist(), stream.lasts.tolist(), strict=True)
+    ):
+        if first > previous:  # after a gap
+            carried = not read[first]
+        second = first + 1
+        while second <= last and second in seconds:
+            carried, second = carried and not read[second], second + 1
+        unaged[at] = blind[at] = carried
+        if carried or lost_before[last + 1] > lost_before[first + 1]:
+            times_ms = stream.time_ms[first : last + 1] - stream.time_ms[first]
+            mostly, wholly = _blindness(times_ms.tolist(), read[first + 1 : last + 1].tolist())
+            blind[at] |= mostly
+            carried = wholly and blind[at]
+        previous = -1 if stream.absent[at] else last
+    return unaged, blind | stream.absent
+
+
+def _voltages(stream: _Stream, read_mv: Integers) -> dict[str, Any]:
+    read = (read_mv >= _CELL_MV[0]) & (read_mv <= _CELL_MV[1]) & bool(stream.cuts.rows)
+    unaged, blind = _blind_stretches(stream, read)
+    taken = read.copy()
+    for sample in stream.cuts.restarted:
+        before = sample - 1
+        while before > 0 and not taken[before]:
+            before -= 1
+        jump_mv = abs(read_mv[sample] - read_mv[before] * taken[before])
+        own = np.searchsorted(stream.lasts, sample).clip(max=len(unaged) - 1)
+        taken[sample] &= unaged[own] or jump_mv <= stream.explained_mv(sample)
+    latest = np.maximum.accumulate(np.where(taken, np.arange(len(read)), -1))
+    held_mv = np.where(latest >= 0, read_mv[latest], 0)
+
+    before_mv = np.r_[0, held_mv[:-1]]
+    changes = (held_mv != before_mv).cumsum()[stream.lasts] * stream.begun
+    for sample in stream.cuts.seconds:
+        jump_mv = abs(held_mv[sample] - before_mv[sample])
+        if not read[sample - 1] or jump_mv > stream.explained_mv(sample):
+            before_mv[sample] = held_mv[sample]
+    areas = ((held_mv + before_mv) * stream.joined_ms).cumsum()
+    mean_mv = (areas[stream.lasts] - areas[stream.firsts]) / (2 * stream.measured_ms).clip(min=1)
+    has_mean = stream.measured_ms >= _SHORTEST_MEAN_MS
+    return {
+        "voltage_v": np.where(has_mean, mean_mv, held_mv[stream.lasts]) * ~blind / 1000,
+        "voltage_unchanged": np.diff(changes, prepend=0) == 0,
+    }
+
+
+def _temperatures_dc(stream: _Stream, read_dc: Integers | None) -> Floats:
+    """A stretch has its first reading. Without one, the latest holds for a while."""
+    found = np.full(len(stream.lasts), np.nan)
+    if read_dc is None or not stream.cuts.rows:
+        return found
+    gaps, count = list(stream.cuts.gaps), len(stream.rows)
+    looked = np.ones(count, bool)
+    looked[stream.cuts.load_starts] = False
+    ageing_ms = np.minimum(stream.joined_ms, _OLDEST_SAMPLE_MS) * looked
+    ageing_ms[gaps] = _OLDEST_SAMPLE_MS
+    looks = np.r_[np.flatnonzero(looked), count]
+    rounds = np.union1d(gaps, looks[np.searchsorted(looks, stream.lasts[stream.begun] + 1)])
+    rounds = rounds[rounds < count]
+    readings = np.flatnonzero(looked & (read_dc >= _CELL_DC[0]) & (read_dc <= _CELL_DC[1]))
+    nexts = np.r_[readings, count][np.searchsorted(readings, rounds)]
+
+    changes = {-1: np.nan}
+    age, aged_ms = _STALE_AGE, 0
+    clocks_ms = ageing_ms.cumsum()[rounds].tolist()
+    for (sample, end), reading, now_ms in zip(
+        pairwise([*rounds.tolist(), count]), nexts.tolist(), clocks_ms, strict=True
+    ):
+        if now_ms - aged_ms >= _AGE_MS:
+            age, aged_ms = age + 1, now_ms
+        if age >= _STALE_AGE:
+            changes[sample] = np.nan
+        if reading < end:
+            age, changes[reading] = 0, read_dc[reading]
+    values = np.array(list(changes.values()), float)
+    return values[(np.searchsorted(list(changes), stream.lasts, "right") - 1) * stream.begun]
+
+
+def _balanced(stream: _Stream, drawn_ma: Integers | None) -> Floats:
+    if drawn_ma is None:
+        return np.zeros(len(stream.lasts))
+    drawn = (drawn_ma * stream.joined_ms).cumsum()[stream.lasts]
+    return np.diff(drawn, prepend=0) / (stream.rated_mah * MS_PER_HOUR)
+
+
+def _as_pack(samples: Samples | PackSamples) -> PackSamples:
+    if isinstance(samples, PackSamples):
+        return samples
+    read_dc = np.where(samples["has_temperature"], samples["temperature_dc"], -(2**15))
+    columns = samples["voltage_mv"][:, None], read_dc.astype(np.int16)[:, None]
+    return PackSamples(samples["time_ms"], samples["current_ma"], *columns)
+
+
+def float_records(
+    samples: Samples | PackSamples, rated_mah: int, woken: Iterable[Wake] = ()
+) -> list[Records]:
+    """Each cell's records, given an estimate after each record and a flush at the end.
+
+    There is at least one sample. A temperature is NaN where the record has none.
+    """
+    pack = _as_pack(samples)
+    cuts = cut(pack.time_ms.tolist(), pack.current_ma.tolist(), rated_mah, woken)
+    stream = _Stream(cuts, pack.current_ma.astype(int), rated_mah)
+    shared = _lead_ins(stream) | _means(stream) | _extremes(stream)
+
+    def column(table: Any, cell: int) -> Any:
+        return None if table is None else table[stream.rows, cell].astype(int)
+
+    return [
+        Records(
+            **shared,
+            **_voltages(stream, column(pack.voltages_mv, cell)),
+            temperature_dc=_temperatures_dc(stream, column(pack.temperatures_dc, cell)),
+            balanced=_balanced(stream, column(pack.balancing_ma, cell)),
+        )
+        for cell in range(pack.cell_count)
+    ]

@@ -11,7 +11,7 @@ from c_kernels import Outcome, Stage
 from c_kernels.description import FINDINGS, GAUGE_GAP_MS, MEASUREMENT
 from c_kernels.description import Break as Break
 from c_kernels.description import Load as Load
-from edge_models.logs.log import Floats, Integers
+from edge_models.logs.log import Flags, Floats, Integers
 
 GAP_MS = GAUGE_GAP_MS
 
@@ -32,31 +32,55 @@ class Records:
     first_row: Integers
     last_row: Integers
     measured_ms: Integers
+    lead_in_ms: Integers
     unseen_s: Integers
+    unseen: Floats  # a deviation of charge
     break_kind: Integers
+    gap_rates: Floats  # before and after that break
+    current_absent: Flags
     charges: Floats  # in and out
     middle: Floats
     rates: Floats  # at which the mean unit of charge went in, and out
     loads: Floats
+    extremes: Floats  # the highest rate and the lowest
+    at_extremes_ms: Integers
     voltage_v: Floats  # 0 where too many readings were lost
+    voltage_unchanged: Flags
     temperature_dc: Floats
+    balanced: Floats
 
     @classmethod
     def of(cls, outcomes: Sequence[Outcome]) -> Self:
         table = _stage_table(outcomes, Stage.PHASE, MEASUREMENT)
+
+        def pair(first: str, second: str) -> Integers:
+            return np.column_stack([table[first], table[second]]).astype(int)
+
         return cls(
             first_row=np.array([outcome.rows.start for outcome in outcomes], int),
             last_row=np.array([outcome.rows.stop - 1 for outcome in outcomes], int),
             measured_ms=table["measured_ms"].astype(int),
+            lead_in_ms=table["lead_in_ms"].astype(int),
             unseen_s=table["unseen_s"].astype(int),
+            unseen=table["unseen_q16"] / 2**16,
             break_kind=table["break_kind"].astype(int),
-            charges=np.column_stack([table["charged_q16"], table["discharged_q16"]]) / 2**16,
+            gap_rates=pair("before_gap_q16", "after_gap_q16") / 2**16,
+            current_absent=table["current_absent"] != 0,
+            charges=pair("charged_q16", "discharged_q16") / 2**16,
             middle=table["middle_q16"] / 2**16,
-            rates=np.column_stack([table["charge_rate_q16"], table["discharge_rate_q16"]]) / 2**16,
+            rates=pair("charge_rate_q16", "discharge_rate_q16") / 2**16,
             loads=table["loads_q16"] / 2**16,
+            extremes=pair("highest_q16", "lowest_q16") / 2**16,
+            at_extremes_ms=pair("at_highest_ms", "at_lowest_ms"),
             voltage_v=table["voltage_q24"] / 2**24,
+            voltage_unchanged=table["voltage_unchanged"] != 0,
             temperature_dc=table["temperature_dc"].astype(float),
+            balanced=table["balanced_q16"] / 2**16,
         )
+
+    @property
+    def counted_ms(self) -> Integers:
+        return self.lead_in_ms + self.measured_ms
 
     def __len__(self) -> int:
         return len(self.voltage_v)

@@ -7,12 +7,12 @@ from c_kernels import Cell, KernelError, Model, Status
 from c_kernels.binding.layout import pack_image, unpack_image
 from c_kernels.binding.pack import PackSamples, Series
 from edge_models.methods.gauge import settings
-from edge_models.methods.gauge.records import Records
 from edge_models.references.networks import compiled_networks
 from tests import bundles, gauges
 from tests.gauges import IdealCell, run, samples_of, wild_samples
 from tests.saved_states import fields_of, with_fields
 from tools.description import stored
+from tools.description.stored import short_tag
 
 EXTREMES = (-(2**31), -(2**31) + 1, -(2**24), -1, 0, 1, 2**24, 2**30, 2**31 - 1)
 
@@ -58,12 +58,12 @@ def test_any_balancing():
 
 
 def test_a_spike_whose_charge_rounds_away():
-    """Its mean rate is a large sum over next to nothing, and the record's rate is against it."""
+    """Its mean rate is a large sum over next to nothing."""
     cell = Cell(gauges.model())
-    run(samples_of([0, 0.028], 1), cell)  # rounded up to the counter's unit, which leaves a debt
-    repaying_c = 26.94
-    (outcome,) = run(samples_of([1000, 1002, 1002, 1002.001], np.repeat([-1, repaying_c], 2)), cell)
-    assert Records.of([outcome._replace(rows=slice(0, 1))]).rates[0, 0] > 30_000
+    run(samples_of([0, 0.028], 1), cell)
+    spike_c = 26.94
+    (outcome,) = run(samples_of([1000, 1002, 1002, 1002.001], np.repeat([-1, spike_c], 2)), cell)
+    assert gauges.records_of([outcome]).rates[0, 0] == pytest.approx(spike_c, rel=1e-3)
     assert outcome.details.charged_mwh == 0
 
 
@@ -117,9 +117,11 @@ def test_any_intact_state():
     for seed in range(1000):
         rng = np.random.default_rng(seed)
         share = rng.choice([0.02, 0.1, 0.3])
-        fields = {
+        # Nearly every word of the intake has a range, so it takes turns with the other fields.
+        fields = fields_of(state) | {
             tag: with_extremes(data + bytes(-len(data) % 4), rng, share)[: len(data)]
             for tag, data in fields_of(state).items()
+            if (tag == short_tag("intake")) == (seed % 3 == 0)
         }
         model = bundles.bundle("gauge").model if seed % 2 else gauges.model()
         cell = Cell(model, rng.choice([0, 0, 20, 2_000_000]))

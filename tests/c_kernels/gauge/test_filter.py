@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from c_kernels._native import ffi, lib
 
 from c_kernels import Cell, Status
 from c_kernels.binding.values import MAX_RATED_MAH
@@ -10,7 +9,7 @@ from edge_models.cells.samples import to_samples
 from edge_models.methods.gauge.float_filter import FilterState
 from edge_models.methods.gauge.records import GAP_MS, findings_of
 from tests import bundles, gauges
-from tests.gauges import HOUR_S, IdealCell, holds, run, samples_of, width
+from tests.gauges import HOUR_S, IdealCell, holds, push_unattended, run, samples_of, width
 
 
 @pytest.mark.parametrize(("health", "drop_v"), [(1.02, 0.08), (0.8, 0.12), (0.65, 0.16)])
@@ -48,9 +47,11 @@ def test_lifetime_charge_and_energy_are_the_integrals(rated_mah):
 
 def test_a_trickle_is_not_rounded_away():
     rated_mah, days = 280_000, 40
-    samples = samples_of(np.arange(days * gauges.DAY_S + 1, step=300), -2 / 2**16, 3.7, rated_mah)
+    samples = samples_of(
+        np.arange(days * gauges.DAY_S + 1, step=300), -9 / rated_mah, 3.7, rated_mah
+    )
     details = run(samples, Cell(gauges.model(), rated_mah))[-1].details
-    assert details.discharged_mah == pytest.approx(2 / 2**16 * rated_mah * 24 * days, abs=5)
+    assert details.discharged_mah == pytest.approx(9 * 24 * days, abs=5)
 
 
 @pytest.mark.parametrize("period_s", [0.01, 0.7, 30, 120])
@@ -75,12 +76,6 @@ def test_a_trained_gauge_agrees_within_its_interval_at_another_rate(period_ms):
     usual, other = (run(each, Cell(model))[-1].estimate for each in (samples, resampled))
     assert holds(usual, other.soh_cpct / 1e4)
     assert holds(other, usual.soh_cpct / 1e4)
-
-
-def push_unattended(cell, samples):
-    buffer = ffi.from_buffer("soh_sample_t[]", samples)
-    for row in range(len(samples)):
-        lib.soh_cell_push(cell.handle, buffer + row)
 
 
 @pytest.mark.parametrize("late_hours", [0.25, 3, 20])

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from c_kernels import NO_CURRENT, NO_VOLTAGE, Cell, Status
-from edge_models.methods.gauge.records import Break, Load, Records
+from edge_models.methods.gauge.records import Break, Load
 from tests import gauges
-from tests.gauges import DAY_S, IdealCell, run, samples_of
+from tests.gauges import DAY_S, IdealCell, records_of, run, samples_of
 
 
 def steady(*spells, period_s=10):
@@ -17,7 +17,7 @@ def steady(*spells, period_s=10):
 
 
 def records(samples, cell=None):
-    return Records.of([each._replace(rows=slice(0, 1)) for each in run(samples, cell)])
+    return records_of(run(samples, cell))
 
 
 def spans_s(samples):
@@ -39,7 +39,7 @@ def spans_s(samples):
         ([(0, 50, 0), (651, 701, 0)], [(0, 50), (651, 701)]),
         ([(0, 50, 0.03), (2450, 2500, 0.03)], [(0, 2450), (2450, 2500)]),  # a voltage hold
         ([(0, 50, 0.03), (2451, 2501, 0.03)], [(0, 50), (2451, 2501)]),
-        ([(0, 0, 1)], []),
+        ([(0, 0, 1)], [(0, 0)]),
     ],
 )
 def test_where_records_begin_and_end(spells, expected):
@@ -126,7 +126,7 @@ def test_no_record_takes_its_voltage_from_before_an_outage(lost_rows, slept):
     after = steady((0, 900, 1), period_s=60)
     after["voltage_mv"][:lost_rows] = NO_VOLTAGE
     voltages_v = records(np.r_[before, after]).voltage_v[slept:]
-    assert set(voltages_v.round(3)) == {0, 3.7}
+    assert set(voltages_v.round(3)) == ({0, 3.7} if lost_rows > 1 else {3.7})
 
 
 @pytest.mark.parametrize(
@@ -155,3 +155,47 @@ def test_a_missing_temperature_casts_doubt_only_if_the_model_reads_it():
     assert (
         run(samples, Cell(gauges.model(reads_temperature=False)))[-1].estimate.status == Status.OK
     )
+
+
+@pytest.mark.parametrize("period_s", [1, 10, 120])
+def test_a_temperature_on_every_thirtieth_sample_is_enough(period_s):
+    samples = IdealCell().samples(12, period_s)
+    samples["has_temperature"] = np.arange(len(samples)) % 30 == 7
+    assert Status.NO_TEMPERATURE not in {outcome.estimate.status for outcome in run(samples)}
+
+
+def test_a_record_shows_a_clipped_current_and_a_stuck_voltage():
+    rates_c = [0.2, 0.5, 0.5, 0.5, -0.1, 0.5, -0.3, 0, 0]
+    samples = samples_of(np.r_[0:7, 9000, 9001], rates_c, [3.7, 3.701, *[3.7] * 7])
+    found = records(samples)
+    assert found.extremes == pytest.approx(np.array([[0.5, -0.3], [0, 0]]), abs=1e-4)
+    assert found.at_extremes_ms.tolist() == [[2000, 0], [1000, 1000]]
+    assert found.voltage_unchanged.tolist() == [False, True]
+    assert found.gap_rates[1] == pytest.approx([-0.3, 0], abs=1e-4)
+
+
+@pytest.mark.parametrize("first_v", [2.96, 3.6, 4.2])
+@pytest.mark.parametrize("pause_s", [10, DAY_S])
+def test_a_wrong_first_voltage_after_waking_reaches_no_mean(first_v, pause_s):
+    before, cell = Cell(gauges.model()), Cell(gauges.model())
+    before.feed(steady((0, 30, -0.5)))
+    cell.restore(before.save())
+    after = steady((30 + pause_s, 300 + pause_s, -0.5))
+    after["voltage_mv"][0] = 1000 * first_v
+    assert records(after, cell).voltage_v == pytest.approx(3.7, abs=1e-4)
+
+
+@pytest.mark.parametrize("rate_c", [0, -0.1])
+def test_one_sample_an_hour_gives_records_that_soc_follows(rate_c):
+    ideal, socs = IdealCell(), np.linspace(0.9, 0.3, 7)
+    voltages_v = gauges.open_circuit_v(socs) + ideal.drop_v * rate_c
+    samples = samples_of(DAY_S + 3600 * np.arange(7), rate_c, voltages_v)
+    outcomes = run(samples, gauges.settled())
+    found = records_of(outcomes)
+    assert found.measured_ms.tolist() == [0] * 7
+    assert found.voltage_v == pytest.approx(voltages_v, abs=1e-3)
+    assert ((found.unseen > 0.009) | (found.break_kind == Break.LOST))[1:].all()
+    assert all(outcome.estimate.given for outcome in outcomes)
+    if rate_c:
+        followed = [outcome.details.soc_cpct / 1e4 for outcome in outcomes]
+        assert followed[1:] == pytest.approx(socs[1:], abs=0.02)

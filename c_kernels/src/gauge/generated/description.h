@@ -99,7 +99,7 @@ typedef enum {
 typedef enum {
     SOH_BREAK_NONE = 0,
     SOH_BREAK_SLEEP = 1,    /* a gap with no current on either side */
-    SOH_BREAK_RESET = 2,    /* a restart under load, which loses the time between two samples */
+    SOH_BREAK_RESET = 2,    /* a restart under load, of a length that nobody told */
     SOH_BREAK_DOUBTFUL = 3, /* current on one side: charge may have moved unseen */
     SOH_BREAK_LOST = 4,     /* current on both sides, or a dead sensor: it has */
     SOH_BREAK_COUNT = 5
@@ -114,34 +114,44 @@ typedef enum {
     SOH_MONITOR_COUNT = 3
 } soh_monitor_t;
 
-/* A short stretch of use, described by its means. */
+/* A lead-in, which is only counted, then a short stretch with means. */
 typedef struct {
-    uint32_t start_ms;          /* the time of its first sample */
-    uint32_t end_ms;            /* and of its last */
-    uint32_t measured_ms;       /* the time that the means cover; 0 if the current sensor is dead */
-    uint32_t unseen_s;          /* the gaps since the record before */
-    uint32_t break_kind;        /* a soh_break_t */
-    int32_t charged_q16;        /* in rated capacities */
-    int32_t discharged_q16;     /* in rated capacities */
-    int32_t middle_q16;         /* the mean charge, counted from that at the end */
-    int32_t charge_rate_q16;    /* the rate at which the mean unit of charge went in */
+    uint32_t start_ms;       /* the time of the stretch's first sample */
+    uint32_t end_ms;         /* and of its last */
+    uint32_t measured_ms;    /* the time that the means cover; 0 if they are one sample's */
+    uint32_t lead_in_ms;     /* more time over which charge was counted, since the record before */
+    uint32_t unseen_s;       /* the gaps since the record before */
+    uint32_t unseen_q16;     /* a deviation of charge that naps, restarts and rare samples hide */
+    uint32_t break_kind;     /* the most doubtful soh_break_t since the record before */
+    int32_t before_gap_q16;  /* the rate just before that break */
+    int32_t after_gap_q16;   /* and just after it */
+    uint32_t current_absent; /* 1 if the current sensor is dead, so there is no stretch */
+    int32_t charged_q16;     /* in rated capacities, over the lead-in and the stretch */
+    int32_t discharged_q16;  /* likewise */
+    int32_t middle_q16;      /* the mean charge, counted from that at the end */
+    int32_t charge_rate_q16; /* the rate at which the mean unit of charge went in */
     int32_t discharge_rate_q16; /* and came out, which is negative */
     int32_t loads_q16[8];       /* by soh_load_t */
+    int32_t highest_q16;        /* the highest rate of the stretch's samples */
+    int32_t lowest_q16;         /* and the lowest */
+    uint32_t at_highest_ms;     /* the time between samples that both read exactly the highest */
+    uint32_t at_lowest_ms;      /* and the lowest */
 } soh_record_t;
 
-/* What a recorder takes through a restart. */
+/* What every release takes through a restart. */
 typedef struct {
     int32_t lags_q24[3];         /* the three lagging rates, in C */
     int32_t hysteresis_q24;      /* as in soh_load_t */
-    int32_t open_charges_q16[2]; /* in and out, which no record has handed over yet */
+    int32_t open_charges_q16[2]; /* in and out, which the filter has not taken in yet */
 } soh_recent_load_t;
 
 /* A record, and what one cell adds: SOH_STAGE_PHASE's data. */
 typedef struct {
     soh_record_t record;
-    int32_t voltage_q24;    /* the mean, in volts; 0 if too many readings were lost */
-    int32_t temperature_dc; /* in tenths of a degree */
-    int32_t balanced_q16;   /* the charge that its balancer drew */
+    int32_t voltage_q24;        /* the mean, in volts; 0 if too many readings were lost */
+    int32_t temperature_dc;     /* in tenths of a degree */
+    int32_t balanced_q16;       /* the charge that its balancer drew */
+    uint32_t voltage_unchanged; /* 1 if all readings equalled the last one before them */
 } soh_measurement_t;
 
 /* The filter's estimate of the states. */
@@ -177,7 +187,7 @@ typedef struct {
     int32_t full_early;         /* 1 if full came as an outlier */
     uint32_t resistance_uohm;   /* as in soh_details_t */
     uint32_t soc_cpct;          /* as in soh_details_t */
-    int32_t latest_voltage_q24; /* the record's last reading, in volts */
+    int32_t latest_voltage_q24; /* the record's mean, or else the latest reading, in volts */
     soh_cell_state_t cell_state;
 } soh_findings_t;
 
@@ -186,6 +196,7 @@ typedef struct {
     uint32_t rated_mah;     /* the cell's rating */
     int32_t resistance_q24; /* in volts at 1C, for another model to take over */
     soh_recent_load_t recent;
+    uint32_t intake[92]; /* a soh_saved_intake_t; a new layout takes a new name */
     soh_cell_state_t cell_state;
 } soh_saved_t;
 
@@ -266,13 +277,13 @@ typedef struct {
 } soh_gauge_settings_t;
 
 /* For soh_reorder. */
-#define SOH_RECORD_LAYOUT "18I"
+#define SOH_RECORD_LAYOUT "27I"
 #define SOH_RECENT_LOAD_LAYOUT "6I"
-#define SOH_MEASUREMENT_LAYOUT "21I"
+#define SOH_MEASUREMENT_LAYOUT "31I"
 #define SOH_KALMAN_LAYOUT "44I"
 #define SOH_CELL_STATE_LAYOUT "49I7H6B"
 #define SOH_FINDINGS_LAYOUT "56I7H6B"
-#define SOH_SAVED_LAYOUT "57I7H6B"
+#define SOH_SAVED_LAYOUT "149I7H6B"
 
 #define SOH_CELL_STATE_INITIAL {.kept_status = 16u, .status = 16u}
 #define SOH_FINDINGS_INITIAL {.cell_state = {.kept_status = 16u, .status = 16u}}
@@ -283,8 +294,8 @@ typedef struct {
 #define SOH_TAG_COVARIANCES 0x7354u
 #define SOH_TAG_STATUS 0x1aa2u
 #define SOH_TUNING_WORDS 36u
-#define SOH_SAVED_FIELDS 18u
-#define SOH_SAVED_BYTES 356u
+#define SOH_SAVED_FIELDS 19u
+#define SOH_SAVED_BYTES 728u
 #define SOH_UNTAGGED_FIELDS 18u
 #define SOH_UNTAGGED_STATES 8u
 #define SOH_UNTAGGED_BYTES 248u

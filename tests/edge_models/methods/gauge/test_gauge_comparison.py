@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from c_kernels import Stage, Status
+from c_kernels.description import MEASUREMENT
 from edge_models.cells.rows import select_rows
 from edge_models.references.agreement import disagreements
 from edge_models.references.integer_reference import integer_reference
@@ -84,8 +85,8 @@ def test_a_setting_that_the_library_has_wrong_is_found(field, by, named):
 def test_a_fault_while_warming_up_is_reported_with_the_first_estimate():
     bundle, log = bundles.bundle("gauge"), between(bundles.cell_in_use(), 0, 3 * 86400)
     outcomes = integer_reference(bundle.model, log)
-    record = np.frombuffer(outcomes[3].stages[Stage.PHASE], "<i4").copy()
-    record[18] += 1 << 14  # a millivolt
+    record = np.frombuffer(outcomes[3].stages[Stage.PHASE], MEASUREMENT).copy()
+    record["voltage_q24"] += 1 << 14  # a millivolt
     outcomes[3].stages[Stage.PHASE] = record.tobytes()
     assert not outcomes[3].estimate.given
     assert any("the record's voltage" in text for text in findings(bundle, log, outcomes)[0])
