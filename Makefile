@@ -2,6 +2,7 @@
 
 PYTHON ?= python3
 BIN := .venv/bin
+RENODE := $(abspath .venv/renode)
 
 DEMO_PACKAGES := gcc libc6-dev gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm
 TEST_PACKAGES := git g++ clang libclang-rt-dev cmake cppcheck chromium \
@@ -22,7 +23,7 @@ ifndef PARALLEL
 .NOTPARALLEL:
 endif
 
-.PHONY: demo test setup test-setup test-packages lint pytest sanitize windows bench mutants fuzz clean
+.PHONY: demo test setup test-setup test-packages lint pytest sanitize renode windows bench mutants fuzz clean
 
 demo: setup
 	$(BIN)/edgesoh demo
@@ -82,6 +83,12 @@ sanitize: test-setup
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 		../../$(BIN)/python -m pytest -n auto --capture=sys -m "not compiles" --board host \
 		tests/c_kernels tests/edge_models/compiler/test_operators.py hil_tests/test_conformance.py
+
+# Not part of `make test`: Renode takes 1 GB, and micromamba to install it.
+renode: setup
+	test -x $(RENODE)/bin/renode || \
+		micromamba create --yes --quiet --prefix $(RENODE) --channel conda-forge renode-cli=1.16.1
+	micromamba run --prefix $(RENODE) $(BIN)/pytest hil_tests/test_renode.py
 
 windows: setup
 	@PYTHON=$(PYTHON) tools/install_system_packages.sh $(WINDOWS_PACKAGES)

@@ -1,4 +1,4 @@
-"""Runs the agent behind a pseudo-terminal: under QEMU, or as a process for the host board."""
+"""Runs the agent behind a pseudo-terminal: under QEMU or Renode, or as a process of its own."""
 
 import os
 import shutil
@@ -9,13 +9,15 @@ import tempfile
 import threading
 from collections.abc import Sequence
 from concurrent.futures import Future
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
 from edge_models.base.errors import BoardError, InputError
+from firmware_bridge.boards import renode
 from firmware_bridge.boards.toolchain import (
     CORES,
+    BoardFolder,
     Core,
     EmulatorSettings,
     Firmware,
@@ -81,6 +83,17 @@ def _spawn(command: list[str], **options: Any) -> "subprocess.Popen[bytes]":
     return started.result()
 
 
+def _kill(process: "subprocess.Popen[bytes]") -> None:
+    """With its children, because an emulator's launcher may be a script."""
+    if process.poll() is None:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+
+
+def _uses_renode(board: BoardFolder) -> bool:
+    return bool(board.settings.emulator and board.settings.emulator.renode_platform)
+
+
 def _open_terminal() -> tuple[int, int]:
     """The board's end, and the host's for writing only, so that it does not count as busy."""
     import termios
@@ -106,29 +119,39 @@ class Emulator:
     ) -> None:
         """A `launcher` runs a native board that was built for another processor or system."""
         self.firmware = firmware
+        settings = firmware.board.settings.emulator
         with ExitStack() as stack:
-            self._errors = stack.enter_context(tempfile.TemporaryFile())
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="edgesoh-")))
+            self._said = folder / "said.txt"
             self._monitor, their_monitor = map(stack.enter_context, socket.socketpair())
-            command = [*launcher, str(firmware.elf)]
-            if settings := firmware.board.settings.emulator:
-                command = _qemu_command(firmware, settings, their_monitor.fileno())
-            board_end, host_end = _open_terminal()
-            # Held open, so that the board never sees a hang-up between two runs.
-            stack.callback(os.close, host_end)
-            self.port = os.ttyname(host_end)
-            try:
-                self.process = _spawn(
-                    [*command, *arguments],
-                    stdin=board_end,
-                    stdout=board_end,
-                    stderr=self._errors,
-                    pass_fds=[their_monitor.fileno()],
-                    env={"UBSAN_OPTIONS": "halt_on_error=1", **tool_environment()},
-                )
-            finally:
-                os.close(board_end)
-            stack.callback(self.process.wait)
-            stack.callback(self.process.kill)
+            environment = {"UBSAN_OPTIONS": "halt_on_error=1", **tool_environment()}
+            said = stack.enter_context(self._said.open("wb"))
+
+            def spawn(command: list[str], **options: Any) -> None:
+                self.process = _spawn([*command, *arguments], stderr=said, **options)
+                stack.callback(self.process.wait)
+                stack.callback(_kill, self.process)
+
+            if settings and settings.renode_platform:
+                command = renode.prepare(firmware, settings, folder)
+                environment |= {"TMPDIR": str(folder)}
+                spawn(command, stdin=their_monitor, stdout=said, cwd=folder, env=environment)
+                self.port = renode.await_port(self.process, folder, self._said) or ""
+                if not self.port:
+                    raise BoardError(f"Renode does not start. It reported:\n{self._quote()}")
+            else:
+                command = [*launcher, str(firmware.elf)]
+                if settings:
+                    command = _qemu_command(firmware, settings, their_monitor.fileno())
+                board_end, host_end = _open_terminal()
+                # Held open, so that the board never sees a hang-up between two runs.
+                stack.callback(os.close, host_end)
+                self.port = os.ttyname(host_end)
+                try:
+                    ends = {"stdin": board_end, "stdout": board_end}
+                    spawn(command, **ends, pass_fds=[their_monitor.fileno()], env=environment)
+                finally:
+                    os.close(board_end)
             self._resources = stack.pop_all()
 
     @classmethod
@@ -141,7 +164,13 @@ class Emulator:
                 f"Board {folder.name} has no [emulator] table in its board.toml. "
                 "Load its firmware on the hardware, and give its port."
             )
-        if not folder.native and (missing := missing_tools(folder.core)):
+        if _uses_renode(folder):
+            if shutil.which(renode.PROGRAM) is None:
+                raise BoardError(
+                    f"Board {folder.name} needs Renode. Install it, as conda-forge's renode-cli "
+                    "or from its makers, so that `renode` is on the PATH."
+                )
+        elif not folder.native and (missing := missing_tools(folder.core)):
             raise BoardError(
                 f"Board {folder.name} needs {' and '.join(missing)}. Install "
                 f"{folder.core.qemu_package}, {folder.core.compiler_packages}, "
@@ -163,7 +192,12 @@ class Emulator:
         if self.firmware.board.native:
             self.process.send_signal(signal.SIGUSR1)
         else:
-            self._monitor.sendall(b"system_reset\n")
+            in_renode = _uses_renode(self.firmware.board)
+            self._monitor.sendall(renode.RESET if in_renode else b"system_reset\n")
+
+    def _quote(self) -> str:
+        with self._said.open("rb") as file:
+            return file.read(_QUOTED_CHARACTERS).decode(errors="replace").strip()
 
     def last_words(self) -> str:
         """Why the process has ended, or nothing if it has not."""
@@ -171,8 +205,7 @@ class Emulator:
             code = self.process.wait(_DYING_S)
         except subprocess.TimeoutExpired:
             return ""
-        self._errors.seek(0)
-        said = self._errors.read(_QUOTED_CHARACTERS).decode(errors="replace").strip()
+        said = self._quote()
         cause = f"signal {-code}" if code < 0 else f"exit code {code}"
         advice = f"Fix what it reported, and run again:\n{said}" if said else "Run again."
         return f"Board {self.firmware.board.name} died with {cause}. {advice}"

@@ -15,10 +15,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 from platformdirs import user_cache_path
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from c_kernels.sources import CONFIGURATION, LIBRARY_DIR, WARNING_FLAGS
 from edge_models.base.errors import BoardError, InputError, suggestion
@@ -76,17 +76,28 @@ class _Strict(BaseModel):
 
 
 class EmulatorSettings(_Strict):
-    machine: str
+    """For QEMU, or with `renode_platform` for Renode."""
+
+    machine: str = ""
     icount_shift: int = Field(default=8, ge=0, le=10)
     serial_index: int = Field(default=0, ge=0, le=15)
     flags: tuple[str, ...] = ()
     properties: tuple[str, ...] = ()  # of the machine's devices, as QEMU's -global takes them
+    renode_platform: str | None = None  # a .repl file in the board's folder
+    renode_uart: str = Field(default="uart", pattern=r"^\w+$")
+
+    @model_validator(mode="after")
+    def _names_one_emulator(self) -> Self:
+        if bool(self.machine) == bool(self.renode_platform):
+            raise ValueError("give either machine or renode_platform")
+        return self
 
 
 class BoardSettings(_Strict):
     """A folder's board.toml."""
 
     core: Literal["cortex_m", "riscv", "native"] = "cortex_m"
+    sources: str | None = None  # a built-in board whose code and memory.ld this one runs
     flags: tuple[str, ...] = ()
     emulator: EmulatorSettings | None = None
 
@@ -101,6 +112,11 @@ class BoardFolder:
         return self.path.name
 
     @property
+    def source_dir(self) -> Path:
+        shared = self.settings.sources
+        return FIRMWARE_DIR / "boards" / shared if shared else self.path
+
+    @property
     def native(self) -> bool:
         return self.settings.core == "native"
 
@@ -111,7 +127,8 @@ class BoardFolder:
 
     @property
     def linker_scripts(self) -> list[Path]:
-        return [] if self.native else [self.path / "memory.ld", _BARE_METAL_DIR / "sections.ld"]
+        scripts = [self.source_dir / "memory.ld", _BARE_METAL_DIR / "sections.ld"]
+        return [] if self.native else scripts
 
 
 @dataclass(frozen=True)
@@ -160,6 +177,9 @@ def find_board(board: str | Path) -> BoardFolder:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {file}: {reason}. {_PORTING}") from error
+    if settings.sources not in (None, *built_in_boards()):
+        advice = suggestion(str(settings.sources), built_in_boards())
+        raise InputError(f"{file}: 'sources' is no built-in board. {advice}")
     return BoardFolder(path.resolve(), settings)
 
 
@@ -269,7 +289,7 @@ def _units(board: BoardFolder, emulated: bool, library_dir: Path) -> list[_Unit]
         "agent": (FIRMWARE_DIR / "agent", ()),
         **({} if board.native else {"bare_metal": (_BARE_METAL_DIR, ())}),
         "core": (FIRMWARE_DIR / "cores" / board.settings.core, ()),
-        "board": (board.path, emulator.flags if emulated and emulator else ()),
+        "board": (board.source_dir, emulator.flags if emulated and emulator else ()),
     }
     command = _compiler(board)
     seen = _digest(command, _run([*command, "--version"]))
@@ -303,7 +323,7 @@ def _link(board: BoardFolder, units: list[_Unit], stamp: str, cache: Path, folde
 
 def _build(board: BoardFolder, emulated: bool, library_dir: Path, cache: Path) -> Firmware:
     units = _units(board, emulated, library_dir)
-    scripts = _contents(board.path, ".ld"), _contents(_BARE_METAL_DIR, ".ld")
+    scripts = _contents(board.source_dir, ".ld"), _contents(_BARE_METAL_DIR, ".ld")
     digest = _digest(
         [unit.digest for unit in units], scripts, _release(), Path(__file__).read_bytes()
     )

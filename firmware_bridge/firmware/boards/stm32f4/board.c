@@ -6,6 +6,7 @@
 
 #define CLOCK_HZ 16000000u
 #define BAUD 115200u
+#define RENODE_INSTRUCTIONS_PER_S 125000000u
 
 #define RCC_AHB1ENR REGISTER(0x40023830u)
 #define RCC_APB1ENR REGISTER(0x40023840u)
@@ -100,5 +101,9 @@ void board_init(board_t *board) {
                                    stm32f4_program, bare_metal_read_slots};
 #ifdef UNDER_QEMU
     adapt_to_qemu(board);
+#elif defined(UNDER_RENODE) /* so that no report takes it for silicon */
+    board->name = "renode";
+    board->counter.kind = COUNTER_INSTRUCTIONS;
+    board->counter.hz = RENODE_INSTRUCTIONS_PER_S;
 #endif
 }
