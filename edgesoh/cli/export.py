@@ -38,11 +38,13 @@ def export(
     say(f"Wrote model {model.identity:08x} and its library to {out}, as {len(written)} files.")
     say(
         f"It needs {len(bundle.image):,} bytes of flash beside the code, {model.scratch_bytes:,} "
-        f"of scratch RAM and {model.cell_bytes:,} for each cell."
+        f"of scratch RAM and {model.cell_bytes:,} for each cell. A cell's saved state takes "
+        f"{model.state_bytes:,}."
     )
     if not all_parts:
         say("It links only what this model uses. To load other models later, add --all-parts.")
     if single_file:
         say("Add soh_model.c to your project as C99, and include soh_model.h.")
     else:
-        say("Add the folder with CMake's add_subdirectory and link `edgesoh`; see example/main.c.")
+        say("Add the folder with CMake's add_subdirectory and link `edgesoh`; see example/.")
+        say("It is also a Zephyr module, an ESP-IDF component, and an Arduino library.")

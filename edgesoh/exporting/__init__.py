@@ -1,6 +1,6 @@
 """A bundle as C sources to drop into a firmware tree; see docs/integration.md."""
 
-from importlib.resources import files
+import re
 from pathlib import Path
 from string import Template
 
@@ -24,17 +24,22 @@ __all__ = ["export"]
 
 _WORDS_PER_LINE = 6
 _MAX_NAME_CHARACTERS = 200  # keeps the literal within what every C99 compiler takes
-_TEMPLATES = (
-    "CMakeLists.txt",
-    "model/soh_model.h",
-    "model/soh_model.c",
-    "example/main.c",
-    "example/pack.c",
-)
+_TEMPLATE_DIR = Path(__file__).with_name("templates")
+_MODEL_TEMPLATES = ("model/soh_model.h", "model/soh_model.c")
 
 
 class _Template(Template):
     delimiter = "@"  # CMake has its own use for $
+
+
+def _template_names() -> list[str]:
+    paths = (path.relative_to(_TEMPLATE_DIR) for path in _TEMPLATE_DIR.rglob("*.in"))
+    return [path.with_suffix("").as_posix() for path in paths]
+
+
+def _version() -> str:
+    header = (INCLUDE_DIR / "soh.h").read_text()
+    return ".".join(re.findall(r"#define SOH_VERSION_\w+ (\d+)", header))
 
 
 def _c_string(text: str) -> str:
@@ -59,6 +64,7 @@ def _fields(bundle: Bundle) -> dict[str, object]:
     }
     return {
         "recipe": _c_string(bundle.recipe_name),
+        "version": _version(),
         "identity": f"0x{model.identity:08x}",
         "image_version": IMAGE_VERSION,  # the library's, which also opens older images
         "rated_mah": traits.rated_mah,
@@ -73,7 +79,7 @@ def _fields(bundle: Bundle) -> dict[str, object]:
 def export(
     bundle: Bundle, folder: str | Path, *, all_parts: bool = False, single_file: bool = False
 ) -> list[Path]:
-    """Writes the library's sources, the model, a CMake file and an example, and lists them.
+    """Writes the library's sources, the model, build files and examples, and lists them.
 
     The library links only what this model uses, unless `all_parts` is set for firmware that will
     load other models. With `single_file` there is only soh_model.c and soh_model.h.
@@ -87,8 +93,8 @@ def export(
         chosen = configuration(bundle.model.parts, longest_row(bundle.model))
         contents[f"include/{CONFIGURATION}"] = chosen.encode()
     fields = _fields(bundle)
-    for name in _TEMPLATES:
-        template = (files(__name__) / "templates" / f"{name}.in").read_text("utf-8")
+    for name in _MODEL_TEMPLATES if single_file else _template_names():
+        template = (_TEMPLATE_DIR / f"{name}.in").read_text("utf-8")
         contents[name] = _Template(template).substitute(fields).encode()
     if single_file:
         contents = join_files(contents)
