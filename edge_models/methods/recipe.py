@@ -1,13 +1,14 @@
 """A recipe: the small TOML file that says what to train."""
 
 import tomllib
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
-from pydantic_core import ErrorDetails
 
-from edge_models.base.errors import RecipeError, suggestion
+from edge_models.base.errors import InputError, RecipeError, suggestion
+from edge_models.cells.datasheet import Datasheet
 from edge_models.methods.cycle.recipe import CycleRecipe
 from edge_models.methods.estimator import Recipe
 from edge_models.methods.estimators import ESTIMATORS
@@ -74,11 +75,39 @@ def load_recipe(name: str | Path | Recipe) -> Recipe:
     try:
         return recipe_type.model_validate({"name": Path(name).stem} | tables)
     except ValidationError as error:
-        # A mistyped key also shows as a missing one; the first is the more useful to name.
-        first = min(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
         raise RecipeError(
-            f"The recipe {name} {_explain(recipe_type, first, start_again)}"
+            f"The recipe {name} {_explain(recipe_type, error, start_again)}"
         ) from error
+
+
+def load_datasheet(path: str | Path) -> Datasheet:
+    needs = "A datasheet is a TOML file with at least chemistry, rated_ah, full_v and empty_v."
+    try:
+        with Path(path).open("rb") as file:
+            content = file.read(_MAX_FILE_BYTES + 1)
+        if len(content) > _MAX_FILE_BYTES:
+            raise InputError(f"{path} is too large for a datasheet. {needs}")
+        # Every key and value is ASCII, so a comment in another encoding does no harm.
+        encoding = "utf-16" if content.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig"
+        text = "\n".join(content.decode(encoding, "replace").splitlines())
+        return Datasheet.model_validate(tomllib.loads(text))
+    except ValidationError as error:
+        raise InputError(f"The datasheet {path} {_explain(Datasheet, error, needs)}") from error
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the datasheet {path}: {error.strerror}. Check the path."
+        ) from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"The datasheet {path} is not TOML: {error}. {needs}") from error
+
+
+def with_datasheet(recipe: Recipe, path: str | Path) -> Recipe:
+    if "cell" not in type(recipe).model_fields:
+        raise RecipeError(
+            f"`{recipe.name}` learns only from logs of ageing cells. Leave out --cell, or train "
+            "`gauge`."
+        )
+    return recipe.model_copy(update={"cell": load_datasheet(path)})
 
 
 def cycle_recipe_names() -> list[str]:
@@ -107,14 +136,18 @@ def _kind(table: type[BaseModel]) -> str | None:
     return field and field.annotation.__args__[0]  # type: ignore[union-attr]
 
 
-def _explain(recipe_type: type[Recipe], detail: ErrorDetails, start_again: str) -> str:
+def _explain(top: type[BaseModel], error: ValidationError, start_again: str) -> str:
     """Follows the error's path through the tables. A table's `kind` is a step of it, but no key."""
-    tables: list[type[BaseModel]] = [recipe_type]
+    # A mistyped key also shows as a missing one; the first is the more useful to name.
+    detail = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    tables = [top]
     keys: list[str] = []
     known: list[str] = []
     for step in map(str, detail["loc"]):
         if len(tables) > 1 and (chosen := [table for table in tables if _kind(table) == step]):
             tables = chosen
+        elif tables and keys and step.isdigit():
+            keys[-1] += f"[{int(step) + 1}]"
         elif tables:
             keys.append(step)
             known = list(tables[0].model_fields)
