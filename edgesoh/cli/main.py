@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from edge_models.base.errors import EdgesohError
-from edgesoh.cli import boards, costs, demo, export, logs, models, search, simulate
+from edgesoh.cli import boards, costs, demo, export, logs, models, plan, search, simulate
 from edgesoh.cli.console import show_error, warn
 
 _INTERRUPTED = 130
@@ -24,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for group in (demo, models, search, boards, costs, export, logs, simulate):
+for group in (demo, models, search, boards, costs, export, logs, plan, simulate):
     app.add_typer(group.app)
 
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from edgesoh.cli.console import say, show_pairs
+from edgesoh.cli.plan import Temperatures
 
 app = typer.Typer()
 
@@ -17,6 +18,18 @@ def _listing(faults: list[str] | None) -> list[str] | None:
         show_pairs([(name, kind.meaning.format(kind.size)) for name, kind in KINDS.items()])
         raise typer.Exit
     return faults
+
+
+def _run_plan(datasheet: Path, temperatures: list[float], cells: int, seed: int, out: Path) -> None:
+    from edge_models.base.wording import counted
+    from edge_models.logs import write_logs
+    from edge_models.methods.recipe import load_datasheet
+    from edge_models.simulation.plan import like, plan_for, planned_logs
+
+    sheet = load_datasheet(datasheet)
+    chemistry = like(sheet.chemistry, sheet.rated_ah, sheet.full_v, sheet.empty_v, sheet.drop_v)
+    write_logs(planned_logs(plan_for(temperatures), chemistry, cells, seed), out)
+    say(f"Wrote the planned test of {counted(cells, 'simulated cell')} to {out}")
 
 
 @app.command()
@@ -59,6 +72,13 @@ def simulate(
             callback=_listing,
         ),
     ] = None,
+    plan: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="CELL.toml", help="Run `edgesoh plan` on new cells of this datasheet."
+        ),
+    ] = None,
+    temperatures: Temperatures = None,
 ) -> None:
     """Make synthetic ageing cells, on a cycler or in daily use, sound or with faults."""
     from edge_models.base.errors import InputError
@@ -73,6 +93,13 @@ def simulate(
         simulate_pack,
     )
 
+    if plan:
+        if duty or days or age is not None or pack or fault or cycles != DEFAULT_CYCLES:
+            raise InputError("--plan goes only with --cells, --seed and --temperature.")
+        _run_plan(plan, temperatures or [], cells, seed, out)
+        return
+    if temperatures:
+        raise InputError("--temperature is a part of a plan. Give --plan too.")
     faults = parsed(fault or ())
     if any(each.name == "restarts" for each in faults):
         raise InputError("A log file cannot mark restarts. Add them with edgesoh.add_faults.")
