@@ -42,15 +42,19 @@ class Agreement(NamedTuple):
 def measure_agreement(
     estimator: Estimator, files: Files, model: Model, logs: Sequence[Log]
 ) -> Agreement:
-    gaps_pp, found = [], []
+    gaps_pp: dict[Status, list[float]] = {Status.OK: [], Status.UNSURE: []}
+    found = []
     for log in logs[:: -(-len(logs) // _CHECKED_CELLS)]:
         outcomes = integer_reference(model, log)
         for outcome, check in zip(outcomes, estimator.compare(files, log, outcomes), strict=True):
             place = f"{log.cell}, cycle {outcome.cycle_count}"
             found += [f"{place}: {text}" for text in disagreements(outcome.estimate, check)]
-            if check and outcome.estimate.status == Status.OK:
-                gaps_pp.append(outcome.estimate.soh_cpct / 100 - check.soh_pct)
-    return Agreement(np.array(gaps_pp), found)
+            if check and outcome.estimate.status in gaps_pp:
+                gaps_pp[outcome.estimate.status].append(
+                    outcome.estimate.soh_cpct / 100 - check.soh_pct
+                )
+    # A model that knows too little to be sure of any cell is held to float all the same.
+    return Agreement(np.array(gaps_pp[Status.OK] or gaps_pp[Status.UNSURE]), found)
 
 
 def require_agreement(agreement: Agreement, tolerance_pp: float) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,6 +21,8 @@ app = typer.Typer()
 
 Pairs = list[tuple[str, str]]
 
+_MOST_JUDGED_ROWS = 2_000_000
+
 
 def _differences(pairs: Pairs, first: Pairs) -> Pairs:
     """A pack's further cell. Its faults and warnings are always given in full."""
@@ -29,16 +32,34 @@ def _differences(pairs: Pairs, first: Pairs) -> Pairs:
     return [name, ("as the first", "of its pack, except for"), *own, *spared]
 
 
+def _keeping_tests(log: "LogInPieces", tests: list["Log"]) -> Iterator["Log"]:
+    """Its pieces. A rated cell's log is kept too, to be judged for training, if there is room."""
+    from edge_models.logs.pieces import joined
+
+    room = 0 if log.source.pack else _MOST_JUDGED_ROWS - sum(len(test.time_s) for test in tests)
+    kept: list[Log] = []
+    for piece in log:
+        room -= len(piece.time_s)
+        if room >= 0 and piece.rated_ah:
+            kept.append(piece)
+        yield piece
+    if kept and room >= 0:
+        tests.append(joined(kept))
+
+
 def _inspect_logs(logs: LogInput) -> None:
     from edge_models.logs.bus.table import SignalsNotChosenError
     from edge_models.logs.summary import describe, likely_signals
 
     pack = None
     shown: Pairs = []
+    tests: list[Log] = []
     try:
         for log in logs.in_pieces():
             try:
-                pairs = describe(log)
+                pairs = describe(
+                    replace(log, read=partial(_keeping_tests, log, tests), warnings=())
+                )
             except LogError:
                 if log.source.likely:
                     show_pairs(likely_signals(log.source.likely))
@@ -54,6 +75,11 @@ def _inspect_logs(logs: LogInput) -> None:
             raise
         show_pairs([("file", str(logs.paths[0])), *likely_signals(error.likely)])
         say("Name the battery's signals with --voltage-column and --current-column.")
+    if tests:
+        from edge_models.methods.gauge.training.review import described
+
+        if pairs := described(tests):
+            show_pairs(pairs)
 
 
 @app.command()

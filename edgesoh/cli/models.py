@@ -52,19 +52,27 @@ def recipes(
 
 
 @app.command()
-@takes_logs()
+@takes_logs(required=False)
 def train(
     recipe: RecipeName,
     logs: LogInput,
     out: Annotated[Path, typer.Option(metavar="B.soh", help="The bundle to write.")],
+    cell: Annotated[
+        Path | None,
+        typer.Option(metavar="CELL.toml", help="The cell's datasheet. A gauge then needs no log."),
+    ] = None,
     seed: Seed = 0,
 ) -> None:
     """Train a model, quantize it, check it and write its bundle."""
     from edge_models import training
 
-    check_writable(out, [*logs.paths, Path(recipe)])
+    if not logs and not cell:
+        raise InputError("Give the logs to train on, or for a gauge a datasheet with --cell.")
+    check_writable(out, [*logs.paths, Path(recipe), *filter(None, [cell])])
     with progress_bar() as progress:
-        bundle = training.train(recipe, logs.each(), seed=seed, progress=progress)
+        bundle = training.train(
+            recipe, logs.each() if logs else (), cell=cell, seed=seed, progress=progress
+        )
     bundle.save(out)
     show_pairs([*bundle.describe(), ("written to", str(out))])
 

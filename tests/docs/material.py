@@ -13,6 +13,7 @@ from edge_models.simulation.chemistry import chemistry_named
 from testbed.material import copy_board
 from testbed.tflite_models import random_inputs
 from tests import bundles
+from tests.docs import pages
 from tests.edge_models.logs import samples, traces
 
 CELLS = 3
@@ -60,6 +61,8 @@ def write_pack(folder):
 
 
 def write_material(folder):
+    (_, datasheet), *_ = pages.examples(pages.ROOT / "docs" / "first-gauge.md")
+    (folder / "cell.toml").write_text(datasheet)
     cells = edgesoh.simulate_cells(CELLS, CYCLES)
     write_logs(cells, folder / "logs")
     log = cells[0]

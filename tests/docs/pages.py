@@ -52,6 +52,7 @@ def mentions(page):
 def examples(page):
     """In order: ("python", a block's source), or ("shell", one command's words).
 
+    A TOML block that opens with a file's name is ("file", its text).
     The reference has none: its blocks are signatures.
     """
     found = []
@@ -61,6 +62,8 @@ def examples(page):
             continue
         if language == "python":
             found.append(("python", token.content))
+        elif language == "toml" and re.match(r"# \w+\.toml\n", token.content):
+            found.append(("file", token.content))
         elif language in _SHELL or (not language and token.content.startswith("edgesoh ")):
             for line in token.content.replace("\\\n", " ").splitlines():
                 commands = (shlex.split(part, comments=True) for part in line.split(" && "))

@@ -147,6 +147,9 @@ class Reader:
         assert result.exit_code == 0, (arguments, result.output)
         return result.stdout
 
+    def file(self, text):
+        Path(text.split()[1]).write_text(text)
+
     def python(self, source):
         """Blocks of one page share their names. A test that a block defines is run on the board."""
         tree, outside = ast.parse(source), False

@@ -28,6 +28,12 @@ from edge_models.references.estimates import FloatEstimate, Prediction
 from edge_models.references.networks import Files, network_file
 
 _REST_C, _STEADY_C = 0.02, 0.1
+_BASES = {
+    "logs": "too few ageing cells to hold any out; three would measure it",
+    "new_cells": "new cells and built-in ageing; three ageing cells would measure it",
+    "datasheet": "a datasheet and built-in ageing; the test of `edgesoh plan` would narrow it",
+    "chemistry": "built-in knowledge of the chemistry alone",
+}
 
 
 class GaugeEstimator(Settings, Estimator):
@@ -68,9 +74,9 @@ class GaugeEstimator(Settings, Estimator):
         return self.with_tuning(**changes)
 
     def defect(self, files: Files, has_image: bool) -> str | None:
-        for precision in ("float", "int8"):
-            if (name := network_file("head", precision)) not in files:
-                return f"it lacks {name}"
+        names = [network_file("head", precision) for precision in ("float", "int8")]
+        if any(self.output_volts) and (absent := [name for name in names if name not in files]):
+            return f"it lacks {absent[0]}"
         return None if has_image else "its manifest does not describe its model"
 
     @property
@@ -86,11 +92,9 @@ class GaugeEstimator(Settings, Estimator):
             seen.append("only steady loads")
         if self.reads_temperature:
             seen.append("{:.0f} to {:.0f} °C".format(*np.divide(self.temperatures_dc, 10)))
-        basis = (
-            "rests on assumptions, and is wider; three ageing cells would measure it"
-            if self.interval_assumed
-            else "measured on held-out cells"
-        )
+        basis = "measured on held-out cells"
+        if self.interval_assumed:
+            basis = f"rests on assumptions, from {_BASES[self.basis]}"
         return Traits(
             reads="any use",
             rated_mah=self.rated_mah,
@@ -99,9 +103,10 @@ class GaugeEstimator(Settings, Estimator):
             continuous=True,
             stage_names={"phase": "record", "indicators": "filter"},
             facts=[
-                ("training saw", ", ".join(seen)),
+                ("training saw" if self.basis == "logs" else "built for", ", ".join(seen)),
                 ("empty and full", "{0.empty_v:.2f} V and {0.full_v:.2f} V".format(ends_of(self))),
                 ("90 % interval", f"+/- {100 * self.margin_floor:.2f} pp or more; {basis}"),
+                *(("warning", text) for text in self.warnings),
             ],
         )
 

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from edge_models.base.frozen import Frozen
+from edge_models.cells.datasheet import Datasheet
 from edge_models.methods.estimator import Recipe
 
 
@@ -22,3 +23,4 @@ class GaugeRecipe(Recipe):
     runs_on: Literal["board"] = "board"
     network: Network = Network()
     training: Training = Training()
+    cell: Datasheet | None = None

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -14,6 +14,10 @@ from edge_models.base.frozen import Frozen
 from edge_models.compiler import CompiledNetwork
 
 SHAPES = 2
+
+# The most that training had: logs of ageing cells or of new ones, or a datasheet with or without a
+# curve. Built-in knowledge gives the rest.
+Basis = Literal["logs", "new_cells", "datasheet", "chemistry"]
 
 # What one unit of each of the filter's states is worth.
 SOC_UNIT, HEALTH_UNIT = STATE_UNITS[State.SOC], STATE_UNITS[State.HEALTH]
@@ -70,6 +74,8 @@ class Settings(Frozen):
     ) * description.GAUGE_OUTPUTS  # for 1 at each of the network's outputs
     curve_by_shape: tuple[_Fine, _Fine] | None = None  # soh_shape_tables_t
     interval_assumed: bool = True  # there were too few cells, or too little ageing, to measure it
+    basis: Basis = "logs"
+    warnings: tuple[str, ...] = ()  # what training found wrong with its logs
     # As the image holds it, so that a value which a later release drops still describes the image.
     tuning: dict[str, _Word] = Field(default_factory=dict)
 

@@ -20,6 +20,7 @@ from edge_models.methods.gauge.training.truth import Truth, truth_of
 from edge_models.references.integer_reference import integer_reference
 
 _LOWEST_HEALTH = 0.55  # a little below what is scored
+_NEWEST_HEALTH = 0.05
 _TRAINED_SOC = (-0.1, 1.1)
 _MOST_RECORDS = 60_000
 _BROKEN_SHARE = 0.6
@@ -44,6 +45,11 @@ class Dataset(NamedTuple):
 
     def take(self, rows: Integers) -> "Dataset":
         return Dataset._make(column[rows] for column in self)
+
+
+def newest(dataset: Dataset) -> Dataset:
+    lowest = np.percentile(dataset.health, 98) - _NEWEST_HEALTH
+    return dataset.take(np.flatnonzero(dataset.health > lowest))
 
 
 def _records_of(log: Log) -> Records:

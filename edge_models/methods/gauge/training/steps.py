@@ -1,12 +1,13 @@
 """The gauge's three steps of training: read, fit and calibrate."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from edge_models.base.errors import LogError
 from edge_models.base.progress import Progress
+from edge_models.cells.datasheet import Datasheet
 from edge_models.cells.labelled import LabelledCell
 from edge_models.cells.rows import select_rows
 from edge_models.fitting.job import Product, require_tensorflow, run_job
@@ -15,15 +16,22 @@ from edge_models.logs.log import Log
 from edge_models.methods.estimator import Examples, Scores, TrainingCell
 from edge_models.methods.gauge.recipe import GaugeRecipe
 from edge_models.methods.gauge.settings import Settings
+from edge_models.methods.gauge.training import built_in
+from edge_models.methods.gauge.training.assumptions import with_assumptions, without_network
 from edge_models.methods.gauge.training.calibration import Trial, calibrated, trials
-from edge_models.methods.gauge.training.dataset import CellDataset, pooled, require_range
+from edge_models.methods.gauge.training.dataset import CellDataset, pooled
 from edge_models.methods.gauge.training.network_job import NetworkJob
 from edge_models.methods.gauge.training.priors import with_priors
+from edge_models.methods.gauge.training.repairs import Finding
+from edge_models.methods.gauge.training.review import LEAST_CALIBRATION_CELLS, review
 from edge_models.methods.gauge.training.tables import Tables, fit_tables
 
-_LEAST_CALIBRATION_CELLS = 3
-_LEAST_CALIBRATION_SPAN = 0.15  # of health; errors on young cells say little of those on worn ones
+_MOST_DOUBT = 0.08  # a wider interval would never be `ok`
 _CHECKED_PASSED = 40  # rated capacities of each log, on which int8 is held to float
+_NO_CURVE = Finding(
+    "The datasheet has no 'discharges', and cells of one chemistry differ widely. The gauge gives "
+    "a rough charge, but its health is always `unsure`. Add one curve from the maker's plot."
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,7 @@ class GaugeExamples(Examples):
     seed: int
     tables: Tables
     folds: tuple[tuple[Tables, list[CellDataset]], ...]  # each with the cells that it has not seen
+    findings: Sequence[Finding]
 
 
 def _described(cell: CellDataset) -> TrainingCell:
@@ -40,42 +49,64 @@ def _described(cell: CellDataset) -> TrainingCell:
     return TrainingCell(cell=log.cell, sha256=sha256, cycles=len(np.unique(log.cycle_count)))
 
 
-def read(recipe: GaugeRecipe, logs: Iterable[Log], seed: int) -> GaugeExamples:
-    require_tensorflow()
-    random = np.random.default_rng(seed)
-    # In order of name, so that the order of the files does not change the result.
-    cells = [CellDataset.of(log, random) for log in sorted(logs, key=lambda log: log.cell)]
-    if not cells:
-        raise LogError("A gauge learns from at least one cell, and got none. Give a log.")
-    require_range(cells)
-    cells = [cell for cell in cells if len(cell.whole.soc)]
-    rated_mah = round(1000 * float(np.median([cell.log.rated_ah or 0 for cell in cells])))
+def _blank(cells: Sequence[CellDataset]) -> Settings:
     temperatures = [cell.log.temperature_c for cell in cells]
-    reads_temperature = all(t is not None and np.isfinite(t).mean() > 0.5 for t in temperatures)
+    return Settings(
+        rated_mah=round(1000 * float(np.median([cell.log.rated_ah or 0 for cell in cells]))),
+        reads_temperature=all(t is not None and np.isfinite(t).mean() > 0.5 for t in temperatures),
+    )
 
-    def tables_of(trained: list[CellDataset]) -> Tables:
-        return fit_tables(pooled(trained, random), rated_mah, reads_temperature)
 
-    tables, folds = tables_of(cells), []
-    worn = np.ptp(tables.dataset.health) >= _LEAST_CALIBRATION_SPAN
-    if worn and len(cells) >= _LEAST_CALIBRATION_CELLS:
+def _from_datasheet(recipe: GaugeRecipe, sheet: Datasheet, seed: int) -> GaugeExamples:
+    tables = built_in.from_datasheet(sheet)
+    findings = [] if sheet.discharges else [_NO_CURVE]
+    checked = [built_in.modelled_log(tables.settings)]
+    return GaugeExamples(checked, (), recipe, seed, tables, (), findings)
+
+
+def read(recipe: GaugeRecipe, logs: Iterable[Log], seed: int) -> GaugeExamples:
+    random, sheet = np.random.default_rng(seed), recipe.cell
+    cells, findings = review(logs, sheet, random)
+    if not cells and sheet:
+        return _from_datasheet(recipe, sheet, seed)
+    if not cells:
+        raise LogError(
+            "A gauge learns from at least one cell, and got none. Give a log, or a datasheet "
+            "with --cell."
+        )
+    require_tensorflow()
+    dataset, start, folds = pooled(cells, random), _blank(cells), []
+    worn = np.ptp(dataset.health) >= built_in.ENOUGH_AGEING
+    tables = fit_tables(dataset, start) if worn else built_in.from_new_cells(dataset, sheet, start)
+    if worn and len(cells) >= LEAST_CALIBRATION_CELLS:
         count = min(recipe.training.calibration_folds, len(cells))
         # Neighbours by name were often tested alike, so each fold takes a diagonal through them.
         numbers = np.arange(len(cells))
         fold_of = (numbers + numbers // count) % count
         for fold in range(count):
             held = [cells[number] for number in numbers[fold_of == fold]]
-            folds.append((tables_of([cell for cell in cells if cell not in held]), held))
+            others = pooled([cell for cell in cells if cell not in held], random)
+            folds.append((fit_tables(others, start), held))
     checked = [
         select_rows(cell.log, np.flatnonzero(cell.truth.passed <= _CHECKED_PASSED))
         for cell in cells
     ]
-    return GaugeExamples(checked, tuple(map(_described, cells)), recipe, seed, tables, tuple(folds))
+    described = tuple(map(_described, cells))
+    return GaugeExamples(checked, described, recipe, seed, tables, tuple(folds), findings)
 
 
 def fit(examples: GaugeExamples, progress: Progress) -> Product:
+    if not examples.cells:
+        return Product({}, [without_network(examples.tables)])
     tables = (examples.tables, *(tables for tables, _ in examples.folds))
     return run_job(NetworkJob(examples.seed, examples.recipe, tables), progress)
+
+
+def _with_findings(settings: Settings, findings: Sequence[Finding]) -> Settings:
+    doubt = max((finding.doubt for finding in findings), default=0)
+    floor = float(np.hypot(settings.margin_floor, min(doubt, _MOST_DOUBT)))
+    warnings = tuple(finding.text for finding in findings)
+    return settings.model_copy(update={"margin_floor": floor, "warnings": warnings})
 
 
 def calibrate(examples: GaugeExamples, product: Product) -> tuple[Settings, Scores]:
@@ -85,4 +116,7 @@ def calibrate(examples: GaugeExamples, product: Product) -> tuple[Settings, Scor
     for (tables, held), fitted in zip(examples.folds, product.findings[1:], strict=True):
         for cell in held:
             tried += trials(with_priors(tables, fitted), fitted.files, cell, random)
-    return calibrated(settings, tried, len(examples.cells))
+    settings, scores = calibrated(settings, tried, len(examples.cells))
+    if sheet := examples.recipe.cell:
+        settings = settings.with_tuning(empty_v=sheet.empty_v, full_v=sheet.full_v)
+    return _with_findings(with_assumptions(settings), examples.findings), scores

@@ -14,8 +14,8 @@ from edge_models.methods.gauge.settings import HEALTH_UNIT, Settings
 from edge_models.methods.gauge.training.dataset import Dataset
 
 LIFE_KNOTS = 4  # at which each cell has a resistance and a shape of its own
+LEAST_AGEING = 0.05
 
-_LEAST_AGEING = 0.05
 _ROBUST_PASSES = 4
 _LEAST_INPUT_RANGE = 0.02
 _MIDDLE_SOC = (0.2, 0.8)
@@ -93,13 +93,14 @@ def _familiar_loads(dataset: Dataset) -> dict[str, float]:
     }
 
 
-def fit_tables(dataset: Dataset, rated_mah: int, reads_temperature: bool) -> Tables:
+def fit_tables(dataset: Dataset, start: Settings, learns_age: bool = True) -> Tables:
+    """`start` has the rating, and the tables from which the fit moves as far as the logs show."""
     seen_dc = np.rint(np.percentile(dataset.temperature_dc, [1, 99])).astype(int)
-    seen_dc = seen_dc if reads_temperature else np.array([250, 250])
+    seen_dc = seen_dc if start.reads_temperature else np.array([250, 250])
     dataset = dataset._replace(temperature_dc=np.clip(dataset.temperature_dc, *seen_dc))
     usual = float(dataset.health.mean())
     ages = (dataset.health - usual) / HEALTH_UNIT
-    age = ages * (np.ptp(dataset.health) > _LEAST_AGEING)
+    age = ages * (learns_age and np.ptp(dataset.health) > LEAST_AGEING)
     rate, life = dataset.loads[:, Load.RATE], _life_knots(dataset)
 
     fine, coarse = _between(dataset.soc, FINE_SOC), _between(dataset.soc, COARSE_SOC)
@@ -107,32 +108,35 @@ def fit_tables(dataset: Dataset, rated_mah: int, reads_temperature: bool) -> Tab
     own_rate = rate * (dataset.cell.max() > 0)
     scaled = [(fine, age), *((coarse, term) for term in load_terms), (life, own_rate)]
     terms = sparse.hstack([fine, *(sparse.diags_array(by) @ part for part, by in scaled)], "csr")
-    # Where the logs say nothing, these carry the curve straight on and hold the rest level.
+    # Where the logs say nothing, these carry a curve without a start straight on, and hold all
+    # other changes level.
     penalty = linalg.block_diag(
-        _penalty(FINE_KNOTS, 2, 0.09, 1e-7),
+        _penalty(FINE_KNOTS, 2, 0.09, 1e-7) + any(start.curve) * _penalty(FINE_KNOTS, 1, 0.1, 0),
         _penalty(FINE_KNOTS, 1, 3, 1e-3),
         *[_penalty(COARSE_KNOTS, 1, 3, 0.3)] * len(load_terms),
         10 * np.eye(life.shape[1]),
     )
-    solution = _solve(terms, dataset.voltage_v, penalty)
+    started = cell_model.from_tables(start, dataset.soc, dataset.loads, dataset.temperature_dc)
+    unexplained_v = dataset.voltage_v - started.usual - started.by_age * ages
+    solution = _solve(terms, unexplained_v, penalty)
     ends = np.cumsum([FINE_KNOTS, FINE_KNOTS, LOAD_TERMS * COARSE_KNOTS, COARSE_KNOTS])
     curve, by_age, by_load, by_rate_and_age, own_v = np.split(solution, ends)
+    curve = curve + start.curve
     settings = Settings.model_validate(
-        {
-            "rated_mah": rated_mah,
+        dict(start)
+        | {
             "curve": curve.tolist(),
-            "curve_by_age": by_age.tolist(),
-            "by_load": by_load.reshape(LOAD_TERMS, -1).tolist(),
-            "by_rate_and_age": by_rate_and_age.tolist(),
+            "curve_by_age": (by_age + start.curve_by_age).tolist(),
+            "by_load": (by_load.reshape(LOAD_TERMS, -1) + start.by_load).tolist(),
+            "by_rate_and_age": (by_rate_and_age + start.by_rate_and_age).tolist(),
             "is_flat": bool(np.ptp(np.interp(_FLAT_BETWEEN_SOC, FINE_SOC, curve)) < _FLAT_RISE_V),
             "usual_health": usual / HEALTH_UNIT,
             "ages": (ages.min(), ages.max()),
             "rates": np.percentile(rate, [0.5, 99.5]).tolist(),
             "temperatures_dc": seen_dc.tolist(),
-            "reads_temperature": reads_temperature,
             **_familiar_loads(dataset),
             **_input_scaling(dataset),
         }
     )
-    remainder_v = dataset.voltage_v - terms @ solution + own_rate * (life @ own_v)
+    remainder_v = unexplained_v - terms @ solution + own_rate * (life @ own_v)
     return Tables(settings, dataset, age, life, own_v, remainder_v)

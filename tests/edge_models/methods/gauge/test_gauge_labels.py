@@ -7,10 +7,9 @@ import pytest
 
 import edgesoh
 from edge_models.base.errors import LogError
-from edge_models.cells.rows import select_cycles, select_rows
+from edge_models.cells.rows import select_rows
 from edge_models.logs.log import Checkups, Log
 from edge_models.methods.gauge.training.dataset import CellDataset
-from tests import bundles
 
 RATED_AH, CAPACITY_AH = 2.0, 1.8
 
@@ -126,16 +125,3 @@ LABELLED = cycled(checkups=checkups(CAPACITY_AH))[0]
 def test_logs_that_cannot_teach_say_what_to_add(logs, advice):
     with pytest.raises(LogError, match=advice):
         edgesoh.train("gauge", logs)
-
-
-def test_one_new_cell_is_enough_and_the_bundle_says_what_it_assumes():
-    new = select_cycles(bundles.laboratory_cells()[1], 1, 6)
-    bundle = edgesoh.train(bundles.recipe("gauge", steps=1000), [new])
-    assert "rests on assumptions" in dict(bundle.describe())["90 % interval"]
-
-    used = bundles.cell_in_use(days=14)
-    true_pct = 100 * used.labels.capacity_ah[-1] / used.rated_ah
-    last, measured = (edgesoh.predict(each, used)[-1] for each in (bundle, bundles.bundle("gauge")))
-    assert true_pct < 92
-    assert last.soh_low_pct < true_pct < last.soh_high_pct
-    assert last.soh_high_pct - last.soh_low_pct > measured.soh_high_pct - measured.soh_low_pct

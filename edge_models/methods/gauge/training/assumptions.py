@@ -1,0 +1,69 @@
+"""How far the filter trusts a model that built-in knowledge has filled in.
+
+The constants are the same for every chemistry, and were chosen with the trials of docs/day-one.md
+in view.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from c_kernels.description import GAUGE_OUTPUTS, STATE_UNITS, State
+from edge_models.methods.gauge.cell_model import COARSE_SOC
+from edge_models.methods.gauge.settings import HEALTH_UNIT, SHAPES, Basis, Settings
+from edge_models.methods.gauge.training.network_job import Fitted
+from edge_models.methods.gauge.training.tables import Tables
+
+
+class Assumed(NamedTuple):
+    level_v: float  # how far the whole curve may be off
+    noise_v: float
+    margin_floor: float
+
+
+ASSUMED: dict[Basis, Assumed] = {
+    "new_cells": Assumed(0.005, 0.012, 0.045),
+    "datasheet": Assumed(0.015, 0.02, 0.055),
+    "chemistry": Assumed(0.03, 0.04, 0.15),
+}
+
+_MARGIN_GAIN = 2
+_FIRST_WEAR = 0.05
+# At first, and for each day of wear. The shape tables are for one deviation.
+_DEVIATIONS = {State.HEALTH: 0.12, State.RESISTANCE: 0.04, State.SHAPE: 1, State.SECOND_SHAPE: 1}
+_DRIFTS = {State.RESISTANCE: 0.005, State.SHAPE: 0.03, State.SECOND_SHAPE: 0.03}
+
+
+def without_network(tables: Tables) -> Fitted:
+    count, miss_v = len(tables.age), float(1.48 * np.median(np.abs(tables.remainder_v)))
+    return Fitted(
+        {}, np.zeros(GAUGE_OUTPUTS), np.zeros((count, SHAPES)), np.zeros(count), 0, miss_v
+    )
+
+
+def _variances(usual: tuple[float, ...], deviations: dict[State, float]) -> tuple[float, ...]:
+    own = {int(state): (size / STATE_UNITS[state]) ** 2 for state, size in deviations.items()}
+    return tuple(own.get(state, variance) for state, variance in enumerate(usual))
+
+
+def with_assumptions(settings: Settings) -> Settings:
+    """In place of the priors for a model that has learned from ageing cells."""
+    if not (assumed := ASSUMED.get(settings.basis)):
+        return settings
+    means, by_state_v = list(settings.first_means), list(settings.resistance_by_state_v)
+    means[State.HEALTH] = settings.usual_health - _FIRST_WEAR / HEALTH_UNIT
+    usual_v = settings.resistance_v + by_state_v[State.HEALTH] * settings.usual_health
+    by_state_v[State.HEALTH] = float(np.interp(0.5, COARSE_SOC, settings.by_rate_and_age))
+    by_state_v[State.SHAPE] = 0
+    changes = {
+        "shape_stretch": 0,
+        "first_means": means,
+        "first_variances": _variances(settings.first_variances, _DEVIATIONS),
+        "wear_variances": _variances(settings.wear_variances, _DRIFTS),
+        "noise_v": max(settings.noise_v, assumed.noise_v),
+        "resistance_v": usual_v - by_state_v[State.HEALTH] * settings.usual_health,
+        "resistance_by_state_v": by_state_v,
+        "margin_gain": _MARGIN_GAIN,
+        "margin_floor": assumed.margin_floor,
+    }
+    return Settings.model_validate(dict(settings) | changes)
