@@ -224,6 +224,8 @@ class Tuning(NamedTuple):
     usual_misfit: float
     margin_per_monitor: float
     widest_useful_cpct: float
+    initial_soh_cpct: float
+    initial_margin_cpct: float
     empty_v: float
     full_v: float
     taper_rate: float
@@ -357,6 +359,8 @@ TUNING = {
     "usual_misfit_q12": ("usual_misfit", 12, 1434),
     "margin_per_monitor_q24": ("margin_per_monitor", 24, 1342177),
     "widest_useful_cpct": ("widest_useful_cpct", 0, 1000),
+    "initial_soh_cpct": ("initial_soh_cpct", 0, 0),
+    "initial_margin_cpct": ("initial_margin_cpct", 0, 300),
     "empty_v_q24": ("empty_v", 24, 0),
     "full_v_q24": ("full_v", 24, 0),
     "taper_rate_q24": ("taper_rate", 24, 0),

@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationError
 
 from c_kernels import KernelError, Model
-from edge_models.base.errors import BundleError, ModelError
+from edge_models.base.errors import BundleError, InputError, ModelError
 from edge_models.base.frozen import Frozen
 from edge_models.bundle.archive import AGAIN, RefusedError, read_archive, write_archive
 from edge_models.compiler.image import build_image, image_holds
@@ -21,6 +21,7 @@ MAX_TOLERANCE_PP = 1.0
 IMAGE = "image.bin"
 
 _DESCRIBED_INPUTS = 3
+_INITIAL_MARGIN_PP = 3.0
 
 
 class Manifest(Frozen):
@@ -93,7 +94,22 @@ class Bundle:
         """
         if empty_v is None and full_v is None:
             return self
-        estimator = self.estimator.with_voltages(empty_v, full_v)
+        return self._rebuilt(self.estimator.with_voltages(empty_v, full_v))
+
+    def with_initial_soh(self, soh_pct: float | None, margin_pp: float | None = None) -> Self:
+        """A gauge whose cells start from a known SOH, and so answer at once.
+
+        The truth lies within `margin_pp` of it nine times in ten; None takes 3 points. A restored
+        state overrides the start. Its image differs, and so has another identity.
+        """
+        if soh_pct is None:
+            if margin_pp is not None:
+                raise InputError("--initial-soh-margin needs an SOH. Give --initial-soh as well.")
+            return self
+        margin_pp = _INITIAL_MARGIN_PP if margin_pp is None else margin_pp
+        return self._rebuilt(self.estimator.with_initial_soh(soh_pct, margin_pp))
+
+    def _rebuilt(self, estimator: Estimator) -> Self:
         networks = compiled_networks(self.files)
         image = build_image(estimator.sections(networks), networks)
         manifest = self.manifest.model_copy(update={"estimator": estimator})

@@ -101,6 +101,13 @@ class Estimator(Frozen):
         """By input, how far it moves the estimate, in points. The largest comes first."""
         return {}
 
+    def with_initial_soh(self, soh_pct: float, margin_pp: float) -> Self:
+        """A copy whose cells start from this SOH."""
+        raise InputError(
+            "--initial-soh is for a gauge, and this model measures each cycle afresh. Leave it "
+            "out, or train the recipe `gauge`."
+        )
+
     def with_voltages(self, empty_v: float | None, full_v: float | None) -> Self:
         """A copy that ends a discharge and a charge there. None keeps what it has."""
         raise InputError(

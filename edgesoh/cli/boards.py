@@ -51,6 +51,14 @@ FullV = Annotated[
     float | None,
     typer.Option(metavar="V", help="Its charging voltage. [default: the training logs']"),
 ]
+InitialSoh = Annotated[
+    float | None,
+    typer.Option(metavar="PCT", help="Start a gauge from this known SOH, so it answers at once."),
+]
+InitialSohMargin = Annotated[
+    float | None,
+    typer.Option(metavar="PP", help="How far off that may be, 9 times in 10. [default: 3]"),
+]
 Html = Annotated[
     Path | None, typer.Option("--html", metavar="F", help="Write a report that opens in a browser.")
 ]
@@ -202,6 +210,8 @@ def verify(
     ] = None,
     empty_v: EmptyV = None,
     full_v: FullV = None,
+    initial_soh: InitialSoh = None,
+    initial_soh_margin: InitialSohMargin = None,
 ) -> None:
     """Stream logs to a board, and check every stage.
 
@@ -216,6 +226,7 @@ def verify(
         span = parse_cycles(cycles)
         stations = choose_stations(port or (), board or (), baud, record, replay, timeout)
         loaded = Bundle.load(bundle).require_image().with_voltages(empty_v, full_v)
+        loaded = loaded.with_initial_soh(initial_soh, initial_soh_margin)
         # A dead port must show soon however long the logs are, and a mistyped log before any build.
         port_first = port and all(path.exists() for path in logs.paths)
         cells = logs.each() if port_first else logs.read()

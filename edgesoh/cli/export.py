@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from edgesoh.cli.boards import EmptyV, FullV
+from edgesoh.cli.boards import EmptyV, FullV, InitialSoh, InitialSohMargin
 from edgesoh.cli.console import say
 from edgesoh.cli.models import BundlePath
 
@@ -24,6 +24,8 @@ def export(
     ] = False,
     empty_v: EmptyV = None,
     full_v: FullV = None,
+    initial_soh: InitialSoh = None,
+    initial_soh_margin: InitialSohMargin = None,
 ) -> None:
     """Write C sources, the model and CMake for a firmware tree.
 
@@ -33,6 +35,7 @@ def export(
     from edgesoh import exporting
 
     bundle = Bundle.load(bundle_path).with_voltages(empty_v, full_v)
+    bundle = bundle.with_initial_soh(initial_soh, initial_soh_margin)
     written = exporting.export(bundle, out, all_parts=all_parts, single_file=single_file)
     model = bundle.model
     say(f"Wrote model {model.identity:08x} and its library to {out}, as {len(written)} files.")

@@ -12,7 +12,7 @@ from typer.core import TyperCommand
 
 from edge_models.base.errors import InputError, LogError
 from edge_models.base.files import check_outputs, check_writable, write_atomically
-from edgesoh.cli.boards import EmptyV, FullV, Html
+from edgesoh.cli.boards import EmptyV, FullV, Html, InitialSoh, InitialSohMargin
 from edgesoh.cli.console import progress_bar, say, show_pairs, warn
 from edgesoh.cli.evaluation_text import show_evaluation
 from edgesoh.cli.log_input import LogInput, takes_logs
@@ -172,6 +172,8 @@ def predict(
     scheduler: Scheduler = None,
     empty_v: EmptyV = None,
     full_v: FullV = None,
+    initial_soh: InitialSoh = None,
+    initial_soh_margin: InitialSohMargin = None,
 ) -> None:
     """Estimate every cycle on the host, with a board's C code.
 
@@ -184,6 +186,7 @@ def predict(
     from edgesoh.tables import prediction_writer
 
     bundle = Bundle.load(bundle_path).with_voltages(empty_v, full_v)
+    bundle = bundle.with_initial_soh(initial_soh, initial_soh_margin)
     check_outputs([out, curves, html], [bundle_path, *logs.paths])
     every_s = None if every is None else _seconds(every)
     if every and curves:

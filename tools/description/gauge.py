@@ -324,6 +324,9 @@ TUNING = (
     tuning("margin_per_monitor_q24", 0.08, 0, 1, "of the rating, for each 1 beyond what is usual"),
     tuning("widest_useful_cpct", 1000, 0, 10_000, "a wider margin is `unsure`"),
 
+    tuning("initial_soh_cpct", 0, 0, 12_500, "a cell starts as by soh_cell_set_soh, unless 0"),
+    tuning("initial_margin_cpct", 300, 1, 3000, "with this margin"),
+
     tuning("empty_v_q24", 0, 0, 6, "where a discharge ends; 0 takes it from the model"),
     tuning("full_v_q24", 0, 0, 6, "where a charge ends; 0 likewise"),
     tuning("taper_rate_q24", 0, 0, 10, "the rate at which a voltage hold ends; 0 likewise"),

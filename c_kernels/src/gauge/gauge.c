@@ -54,6 +54,10 @@ static void gauge_forget(soh_cell_t *cell) {
     soh_gauge_t gauge;
     soh_gauge_from_model(&gauge, cell->model);
     soh_cell_state_start(&cell_state, &gauge);
+    if (gauge.tuning.initial_soh_cpct >= SOH_MIN_INITIAL_CPCT) {
+        soh_cell_state_set_soh(&cell_state, &gauge, (uint16_t)gauge.tuning.initial_soh_cpct,
+                               (uint16_t)gauge.tuning.initial_margin_cpct);
+    }
     soh_cell_state_pack(&own->packed, &cell_state);
     if (soh_has_life(cell->model)) {
         soh_life_forget(cell);

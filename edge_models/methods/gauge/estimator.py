@@ -6,6 +6,7 @@ from typing import Literal, Self
 import numpy as np
 
 from c_kernels import SAMPLE, Outcome
+from c_kernels.binding.values import INITIAL_SOH_CPCT, MAX_INITIAL_MARGIN_CPCT
 from c_kernels.description import HIGHEST_END_MV, LEAST_SPAN_MV, LOWEST_END_MV
 from edge_models.base.errors import InputError
 from edge_models.base.progress import Progress
@@ -59,6 +60,20 @@ class GaugeEstimator(Settings, Estimator):
 
     def tolerance_pp(self, networks: Mapping[str, CompiledNetwork]) -> float:
         return comparison.tolerance_pp(self, networks.get("head"))
+
+    def with_initial_soh(self, soh_pct: float, margin_pp: float) -> Self:
+        lowest_pct, highest_pct = (limit / 100 for limit in INITIAL_SOH_CPCT)
+        if not lowest_pct <= soh_pct <= highest_pct:
+            raise InputError(
+                f"A gauge cannot start at an SOH of {soh_pct:g} %. Give --initial-soh in percent, "
+                f"from {lowest_pct:g} to {highest_pct:g}."
+            )
+        if not 1 <= 100 * margin_pp <= MAX_INITIAL_MARGIN_CPCT:
+            raise InputError(
+                f"A gauge cannot start with a margin of {margin_pp:g} points. Give "
+                f"--initial-soh-margin from 0.01 to {MAX_INITIAL_MARGIN_CPCT / 100:g}."
+            )
+        return self.with_tuning(initial_soh_cpct=100 * soh_pct, initial_margin_cpct=100 * margin_pp)
 
     def with_voltages(self, empty_v: float | None, full_v: float | None) -> Self:
         given = {"empty_v": empty_v, "full_v": full_v}

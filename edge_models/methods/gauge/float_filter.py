@@ -56,6 +56,11 @@ class FilterState(NamedTuple):
     def first(cls, settings: Settings) -> Self:
         variances = np.clip(settings.tuned.first_variances, *_VARIANCES)
         filter_state = cls(np.array([settings.tuned.first_means], float), np.diag(variances)[None])
+        if soh_cpct := settings.tuned.initial_soh_cpct:
+            deviation = settings.tuned.initial_margin_cpct / max(settings.margin_gain, 1.645)
+            filter_state.means[:, _HEALTH] = soh_cpct / 1e4 / HEALTH_UNIT
+            variance = np.clip((deviation / 1e4 / HEALTH_UNIT) ** 2, *_VARIANCES)
+            filter_state.covariances[:, _HEALTH, _HEALTH] = variance
         filter_state.reset_soc(np.array([True]))
         return filter_state
 

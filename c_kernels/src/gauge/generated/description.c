@@ -34,6 +34,7 @@ const soh_tuning_t soh_default_tuning = {.counting_variance_q30 = 33672,
                                          .usual_misfit_q12 = 1434,
                                          .margin_per_monitor_q24 = 1342177,
                                          .widest_useful_cpct = 1000,
+                                         .initial_margin_cpct = 300,
                                          .first_variances_q30 = {1073741824, 1073741824, 1073741824,
                                                                  1073741824, 1073741824, 1073741824,
                                                                  1073741824, 1073741824}};
@@ -72,9 +73,11 @@ const soh_tuning_word_t soh_tuning_words[SOH_TUNING_WORDS] = {
     {0xd00c47b8u, 120u, 0, 16384},            /* usual_misfit_q12 */
     {0xb907c35au, 124u, 0, 16777216},         /* margin_per_monitor_q24 */
     {0xeeef859du, 128u, 0, 10000},            /* widest_useful_cpct */
-    {0x4e87df0bu, 132u, 0, 100663296},        /* empty_v_q24 */
-    {0xcfc61ba4u, 136u, 0, 100663296},        /* full_v_q24 */
-    {0xa3cffdcfu, 140u, 0, 167772160},        /* taper_rate_q24 */
+    {0xd8844477u, 132u, 0, 12500},            /* initial_soh_cpct */
+    {0x244ad66bu, 136u, 1, 3000},             /* initial_margin_cpct */
+    {0x4e87df0bu, 140u, 0, 100663296},        /* empty_v_q24 */
+    {0xcfc61ba4u, 144u, 0, 100663296},        /* full_v_q24 */
+    {0xa3cffdcfu, 148u, 0, 167772160},        /* taper_rate_q24 */
 };
 
 const soh_saved_field_t soh_saved_fields[SOH_SAVED_FIELDS] = {

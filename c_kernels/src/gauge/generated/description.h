@@ -235,6 +235,8 @@ typedef struct {
     int32_t usual_misfit_q12;           /* a misfit up to this widens no interval */
     int32_t margin_per_monitor_q24;     /* of the rating, for each 1 beyond what is usual */
     int32_t widest_useful_cpct;         /* a wider margin is `unsure` */
+    int32_t initial_soh_cpct;           /* a cell starts as by soh_cell_set_soh, unless 0 */
+    int32_t initial_margin_cpct;        /* with this margin */
     int32_t empty_v_q24;                /* where a discharge ends; 0 takes it from the model */
     int32_t full_v_q24;                 /* where a charge ends; 0 likewise */
     int32_t taper_rate_q24;             /* the rate at which a voltage hold ends; 0 likewise */
@@ -293,7 +295,7 @@ typedef struct {
 #define SOH_TAG_MEANS 0x53b8u
 #define SOH_TAG_COVARIANCES 0x7354u
 #define SOH_TAG_STATUS 0x1aa2u
-#define SOH_TUNING_WORDS 36u
+#define SOH_TUNING_WORDS 38u
 #define SOH_SAVED_FIELDS 19u
 #define SOH_SAVED_BYTES 728u
 #define SOH_UNTAGGED_FIELDS 18u
