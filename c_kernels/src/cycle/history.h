@@ -11,7 +11,7 @@
 typedef struct {
     uint16_t usable_cycles;
     uint8_t unfamiliar_run;  /* such cycles in a row, up to when they start to be remembered */
-    uint8_t settling_cycles; /* until unfamiliar features have faded from the means */
+    uint8_t settling_cycles; /* until odd features or temperatures have faded from the means */
     soh_estimate_t last_estimate;
     int32_t means_q8[];
 } soh_history_t;

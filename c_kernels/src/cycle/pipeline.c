@@ -98,7 +98,7 @@ static soh_status_t conclude(const soh_model_t *model, const soh_phase_t *phase,
     } else if (history->unfamiliar_run < LASTING_RUN - 1u) {
         history->unfamiliar_run++;
         return status;
-    } else if (!features_familiar) {
+    } else if (!features_familiar || status == SOH_STATUS_UNFAMILIAR_TEMPERATURE) {
         draft->settling_cycles = (uint8_t)soh_limit(2 * settings->recent_cycles, 0, UINT8_MAX);
     } else if (draft->settling_cycles > 0u) {
         draft->settling_cycles--;

@@ -318,6 +318,16 @@ def test_a_lasting_change_is_followed_and_flagged_until_it_has_faded(recipe):
     assert phases[-1].estimate.soh_cpct / 100 == pytest.approx(last.soh_pct, abs=0.25)
 
 
+def test_a_cold_spell_is_flagged_until_it_has_faded():
+    log = select_cycles(bundles.unseen_cell(), 1, 30)
+    colder_c = 15 * np.isin(log.cycle_count, range(11, 16))
+    log = dataclasses.replace(log, temperature_c=log.temperature_c - colder_c)
+    statuses = [estimate.status for estimate in estimates(fresh("partial"), cycles_of(log))]
+    assert set(statuses[10:15]) == {Status.UNFAMILIAR_TEMPERATURE}
+    assert set(statuses[15:23]) == {Status.UNFAMILIAR_FEATURES}
+    assert statuses[9] == statuses[23] == Status.OK
+
+
 @pytest.mark.parametrize(("step_pp", "status"), [(0.001, "unfamiliar_features"), (0.0002, "ok")])
 def test_a_saturated_correction_is_flagged_if_it_is_large_enough_to_matter(step_pp, status):
     bundle = bundles.bundle("lstm")

@@ -75,6 +75,7 @@ class FrontEnd(Frozen):
     reads_whole_phases: ClassVar[bool] = True
     status_if_cut: ClassVar[Status] = Status.INCOMPLETE
     familiar_rate_margin: ClassVar[float] = 1.25  # around the training cells' currents
+    interval_level: ClassVar[float] = 0.925  # of the held-out errors of many cells, for 90 %
     familiar_distance: ClassVar[float] = 64  # any: a whole phase holds for a curve of any shape
 
     @abstractmethod

@@ -72,6 +72,8 @@ class Slice(FrontEnd):
 
     reads_whole_phases = False
     status_if_cut = Status.SHORT_WINDOW
+    # About one cell in twelve has a lasting bias in its slice, and training may have met none.
+    interval_level = 0.96
     familiar_distance = 4.5  # all that a slice has to go on is its shape
 
     @model_validator(mode="after")

@@ -8,6 +8,7 @@ import numpy as np
 from c_kernels.binding.values import PhaseRecord
 from edge_models.logs.log import Floats, Integers
 from edge_models.methods.cycle.front_ends import front_end_of
+from edge_models.methods.cycle.front_ends.base import FrontEnd
 from edge_models.methods.cycle.settings import ONE_Q16, Settings
 
 _CURVE_POINTS = 16
@@ -87,14 +88,15 @@ def network_shares(held_out: HeldOut) -> Floats:
     return shares[np.argmin([_costs(held_out, share) for share in shares], axis=0)]
 
 
-def _level(held_out: HeldOut) -> float:
+def _level(held_out: HeldOut, of_many: float = FrontEnd.interval_level) -> float:
     # Errors within a cell move together, so cells understate their spread, and few cells more so.
-    return 0.925 + 0.05 / len(np.unique(held_out.cell))
+    return of_many + (1 - of_many) * 2 / 3 / len(np.unique(held_out.cell))
 
 
-def width_factor(held_out: HeldOut, shares: Floats) -> float:
+def width_factor(settings: Settings, held_out: HeldOut, shares: Floats) -> float:
     errors_pp = np.abs(held_out.errors(shares)[:, 0]) + _ROUNDING_PP / 2
-    return _quantile(errors_pp / held_out.widths, held_out.cell, _level(held_out))
+    level = _level(held_out, front_end_of(settings).interval_level)
+    return _quantile(errors_pp / held_out.widths, held_out.cell, level)
 
 
 def interval_settings(held_out: HeldOut, shares: Floats, lowest_peak_ma: float) -> dict[str, int]:

@@ -96,7 +96,7 @@ def _learned(
         settings=settings.model_copy(update=calibrated),
         scaling=final.scaling,
         readout=final.readout.model_copy(update={"head_gains": head_gains}),
-        spread=widened(final.spread, calibration.width_factor(held_out, shares)),
+        spread=widened(final.spread, calibration.width_factor(settings, held_out, shares)),
         reads_modes=recipe.network.reads_modes,
     )
 
