@@ -47,6 +47,7 @@ CONSTANTS = (
 )
 
 # Those of the fuel gauge's reading.
+FIRST_LOAD, LOAD_WINDOW_S = 0.2, 1200
 CONSTANTS += (
     Constant("LOWEST_END_MV", 1000, "of an empty or a full voltage"),
     Constant("HIGHEST_END_MV", 5500),
@@ -56,13 +57,13 @@ CONSTANTS += (
     Constant("NEARLY_FULL_V_Q16", 0.025, "a voltage this close to full counts as full"),
     Constant("NEARLY_FULL_Q14", 0.02, "and so does a charge, at the end of a taper"),
 
-    Constant("FIRST_LOAD_Q16", 0.2, "the recent load, until there has been one"),
+    Constant("FIRST_LOAD_Q16", FIRST_LOAD, "the recent load, until there has been one"),
     Constant("DISCHARGING_Q16", 1 / 1024, "a smaller rate is no discharge"),
     Constant("CHARGING_Q16", 1 / 256, "and no charge"),
-    Constant("LOAD_WINDOW_S", 1200, "the recent load is a mean over about this time"),
+    Constant("LOAD_WINDOW_S", LOAD_WINDOW_S, "the recent load is a mean over about this time"),
     Constant("YOUNG_WINDOW_S", 300, "until a discharge has lasted so long, old peaks fade at once"),
     Constant("PEAK_FADING", 5, "later, by this share for each rated capacity that comes out"),
-    Constant("NEW_DISCHARGE_Q16", 0.01, "a record that takes in so much ends a discharge"),
+    Constant("NEW_DISCHARGE_Q16", 1 / 128, "a record that takes in so much ends a discharge"),
 
     Constant("SCALE_NOISE_V_Q16", 0.02, "a smaller overpotential says little of its own scale"),
     Constant("LEAST_SCALE_Q16", 0.25),
@@ -71,11 +72,10 @@ CONSTANTS += (
     Constant("SLOPE_SPAN_Q16", 1 / 32, "of SOC, to each side, over which a slope is read"),
 
     Constant("LIMIT_S", 10, "for which a current limit holds"),
-    Constant("FAST_SHARE_Q16", 0.465, "how far each lag follows in 25 s: a margin, for cold cells"),
-    Constant("SLOW_SHARE_Q16", 0.08),
-    Constant("SLOWEST_SHARE_Q16", 0.012),
+    Constant("FAST_SHARE_Q16", 0.583, "how far each lag follows in 35 s: a margin, for cold cells"),
+    Constant("SLOW_SHARE_Q16", 0.11),
+    Constant("SLOWEST_SHARE_Q16", 0.017),
     Constant("LIMIT_PASSES", 3, "of the search for a limit, from 1C"),
-    Constant("LIMIT_SHARE_Q8", 31 / 32, "of the current that the voltages allow"),
     Constant("MOST_LIMIT_Q8", 50),
 
     Constant("TAPER_SPAN_Q16", 0.25, "of SOC below full, whose rise sets the pace of a taper"),
@@ -94,7 +94,7 @@ CONSTANTS += (
     Constant("STEEPEST_CPCT", 18_500, "it moves no more for each rated capacity"),
     Constant("STEEPEST_EVEN_CPCT", 12_000, "or, if that is more, for each usable capacity"),
     Constant("SHOWN_JUMP_CPCT", 1000, "it jumps if it is this far out, after a break"),
-    Constant("SOC_JUMP_CPCT", 1500, "or after a correction of SOC by so much"),
+    Constant("CHARGE_JUMP_Q14", 0.15, "or, unless discharging, after a correction of so much"),
 )
 
 # ---- Records
@@ -207,12 +207,21 @@ FINDINGS = Struct("findings", "How a record was read: SOH_STAGE_INDICATORS's dat
     Field("cell_state", CELL_STATE),
 ))
 
+SAVED_READING = Struct("saved_reading", "What the reading takes through a restart.", (
+    Field("load_q16", "i32", "the recent discharge's mean", within=(0, 51), initial=FIRST_LOAD),
+    Field("scale_q14", "u16", "of the tables' overpotential", initial=1),
+    Field("peak_q10", "u16", "the recent peaks of the discharge, in C"),
+    Field("window_s", "u16", "the time that the mean covers", within=(0, LOAD_WINDOW_S)),
+    Field("shown_cpct", "u16", "over 100 % if nothing was shown", initial=65_535),
+))
+
 SAVED = Struct("saved", "What soh_cell_save keeps, field by field.", (
     Field("rated_mah", "u32", "the cell's rating", within=(20, 2_000_000)),
     Field("resistance_q24", "i32", "in volts at 1C, for another model to take over", within=(0, 4)),
     Field("recent", RECENT_LOAD),
     Field("intake", "u32", "a soh_saved_intake_t; a new layout takes a new name", (92,)),
     Field("cell_state", CELL_STATE),
+    Field("reading", SAVED_READING),
 ))
 
 # ---- Outputs. A released struct never changes, so a new output goes in a new struct.
@@ -276,7 +285,7 @@ LIFE = Struct("life", "", (
 ), public=True)
 
 CHOICES = (LOADS, BREAKS, MONITORS)
-STRUCTS = (RECORD, RECENT_LOAD, MEASUREMENT, KALMAN, CELL_STATE, FINDINGS, SAVED)
+STRUCTS = (RECORD, RECENT_LOAD, MEASUREMENT, KALMAN, CELL_STATE, FINDINGS, SAVED_READING, SAVED)
 OBSERVED = (MEASUREMENT, FINDINGS)  # these get a NumPy type
 PUBLIC = (DETAILS, HEALTH, READING, LIFE)  # each fills in its typedef in soh.h
 

@@ -11,8 +11,7 @@
 #define COLD_TERMS 5u
 #define FIRST_LOAD_INPUT 3u
 
-/* 0 at 25 degrees, and growing as a cell's resistance does in the cold. */
-static int32_t cold_q24(int32_t temperature_dc) {
+int32_t soh_cold_q24(int32_t temperature_dc) {
     const int32_t above_coldest_q24 = soh_product(temperature_dc + 500, SOH_Q24(256.0 / 300), 8u);
     return soh_times(soh_decay_q24(above_coldest_q24), SOH_Q24(12.182494)) - SOH_ONE_Q24;
 }
@@ -29,7 +28,7 @@ void soh_conditions_set(soh_conditions_t *conditions, const soh_gauge_t *gauge,
     conditions->rate = loads_q24[SOH_LOAD_RATE];
     conditions->age = soh_saturate((int64_t)health_q24 - settings->usual_health);
 
-    const int32_t cold = cold_q24(temperature_dc);
+    const int32_t cold = soh_cold_q24(temperature_dc);
     for (uint32_t term = 0u; term < (uint32_t)SOH_LOAD_TERMS; term++) {
         int32_t size_q24 = loads_q24[(term < (2u * COLD_TERMS)) ? (term % COLD_TERMS)
                                                                 : (uint32_t)SOH_LOAD_HYSTERESIS];

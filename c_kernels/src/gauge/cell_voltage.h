@@ -26,6 +26,9 @@ typedef struct {
     int32_t by_shape_q24[2];
 } soh_point_t;
 
+/* 0 at 25 degrees, and growing as a cell's resistance does in the cold. */
+int32_t soh_cold_q24(int32_t temperature_dc);
+
 void soh_conditions_set(soh_conditions_t *conditions, const soh_gauge_t *gauge,
                         const soh_record_t *record, int32_t temperature_dc, int32_t health_q24);
 

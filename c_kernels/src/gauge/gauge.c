@@ -9,6 +9,7 @@
 #include "gauge/hand_over.h"
 #include "gauge/known_answer.h"
 #include "gauge/life/life.h"
+#include "gauge/publisher.h"
 #include "runtime/target.h"
 
 /* In the scratch buffer, after the network's part. */
@@ -58,6 +59,9 @@ static void gauge_forget(soh_cell_t *cell) {
         soh_cell_state_set_soh(&cell_state, &gauge, (uint16_t)gauge.tuning.initial_soh_cpct,
                                (uint16_t)gauge.tuning.initial_margin_cpct);
     }
+#if SOH_WITH_READING
+    soh_publisher_start(cell, &gauge, &cell_state, NULL);
+#endif
     soh_cell_state_pack(&own->packed, &cell_state);
     if (soh_has_life(cell->model)) {
         soh_life_forget(cell);
@@ -121,6 +125,9 @@ static void gauge_estimate(soh_cell_t *cell, uint8_t *scratch, soh_estimate_t *e
     soh_cell_state_count(&cell_state, settings, &measurement, latest_voltage_q24);
     soh_cell_state_report(&cell_state, &gauge, &measurement.record, has_temperature, estimate);
     soh_cell_state_pack(&own->packed, &cell_state);
+#if SOH_WITH_READING
+    soh_publisher_update(cell, &gauge, &cell_state, &measurement);
+#endif
     if (observer != NULL) {
         soh_findings_t *findings = (soh_findings_t *)work_in(cell->model, scratch);
         findings->latest_voltage_q24 = latest_voltage_q24;

@@ -7,7 +7,9 @@
 #define SOH_GAUGE_MEMORY_H
 
 #include "gauge/packed_state.h"
+#include "gauge/reading_memory.h"
 #include "gauge/recorder.h"
+#include "soh_config.h"
 
 typedef struct {
     soh_record_t record;
@@ -42,6 +44,10 @@ typedef struct {
     /* The background task's own. */
     uint32_t taken_totals_q16[2]; /* of the latest record that any cell took */
     bool restored;
+
+#if SOH_WITH_READING
+    soh_reading_shared_t reading;
+#endif
 } soh_gauge_shared_t;
 
 #define SOH_GAUGE_SHARED_BYTES ((uint32_t)sizeof(soh_gauge_shared_t))
@@ -69,6 +75,9 @@ typedef struct {
 typedef struct {
     soh_cell_sums_t sums;
     soh_packed_state_t packed;
+#if SOH_WITH_READING
+    soh_reading_cell_t reading;
+#endif
 } soh_gauge_cell_t;
 
 static inline soh_gauge_shared_t *soh_gauge_shared(const soh_cell_t *cell) {

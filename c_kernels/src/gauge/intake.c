@@ -241,6 +241,41 @@ SOH_NOINLINE void take_unusual(soh_gauge_shared_t *shared, const soh_pack_sample
     }
 }
 
+#if SOH_WITH_READING
+SOH_NOINLINE void keep_first_sample(soh_gauge_shared_t *shared) {
+    const soh_recorder_t *recorder = &shared->recorder;
+    soh_gauge_cell_t *cells = soh_gauge_cells(shared);
+    if (recorder->running && (cells[0].sums.last_mv != 0u)) {
+        const uint32_t count_q24 = soh_recorder_count_q24(recorder);
+        shared->reading.first = (soh_first_sample_t){
+            .rate_q16 = soh_rate_q16(&recorder->scales, recorder->recent.current.last_ma),
+            .count_q14 = (uint16_t)(count_q24 >> 10),
+            .after_gap = recorder->recent.last_sample != (uint32_t)SOH_LAST_JOINED};
+        for (uint32_t i = 0u; i < shared->cell_count; i++) {
+            cells[i].reading.first_mv = cells[i].sums.last_mv;
+        }
+        SOH_SHARE(shared->reading.shown_count_q16, count_q24 >> 8);
+        soh_publish(&shared->reading.started, 1u);
+    }
+}
+
+/* It follows whole steps. Only the low 24 bits of the counts are compared, as a reading has no
+ * more. */
+SOH_INLINE void follow_for_display(soh_gauge_shared_t *shared) {
+    const soh_wide_t *totals_q48 = shared->recorder.recent.current.totals_q48;
+    const uint32_t count_q16 = totals_q48[0].high - totals_q48[1].high;
+    const uint32_t above_q24 = (count_q16 - shared->reading.shown_count_q16) << 8;
+    if (shared->reading.started == 0u) {
+        keep_first_sample(shared);
+    } else if (above_q24 > ((uint32_t)SOH_SHOWN_PLAY_Q16 << 8)) {
+        const uint32_t play_q16 = (above_q24 >= 0x80000000u) ? 0u : (uint32_t)SOH_SHOWN_PLAY_Q16;
+        SOH_SHARE(shared->reading.shown_count_q16, count_q16 - play_q16);
+    } else {
+        /* It is within the play. */
+    }
+}
+#endif
+
 SOH_INLINE void push(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample, bool alone) {
     soh_recorder_t *recorder = &shared->recorder;
     const uint32_t since_ms = sample->time_ms - recorder->recent.last_ms;
@@ -268,6 +303,9 @@ SOH_INLINE void push(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample
         const soh_pack_sample_t copy = *sample;
         take_unusual(shared, &copy);
     }
+#if SOH_WITH_READING
+    follow_for_display(shared);
+#endif
     soh_end_writing(&recorder->recent.stamp);
 }
 

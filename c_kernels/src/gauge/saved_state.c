@@ -2,6 +2,7 @@
 #include "base/fixed_point.h"
 #include "gauge/fixed_math.h"
 #include "gauge/life/life.h"
+#include "gauge/publisher.h"
 #include "gauge/saved_intake.h"
 #include "gauge/tagged_fields.h"
 
@@ -22,6 +23,11 @@ void soh_gauge_save(const soh_cell_t *cell, uint8_t *payload) {
     soh_cell_state_unpack(&state.cell_state, &own->packed);
     state.resistance_q24 =
         soh_cell_state_resistance_q24(&state.cell_state, soh_gauge_settings(cell->model));
+#if SOH_WITH_READING
+    soh_publisher_save(cell, &state.reading);
+#else
+    state.reading = (soh_saved_reading_t)SOH_SAVED_READING_INITIAL;
+#endif
     soh_saved_write(payload, &state);
     if (soh_has_life(cell->model)) {
         soh_life_save(cell, &payload[SOH_SAVED_BYTES]);
@@ -101,5 +107,8 @@ soh_result_t soh_gauge_restore(soh_cell_t *cell, const uint8_t *payload, uint32_
     if (soh_has_life(cell->model) && (state.rated_mah == shared->recorder.scales.rated_mah)) {
         soh_life_restore(cell, fields, same_image);
     }
+#if SOH_WITH_READING
+    soh_publisher_start(cell, &gauge, &state.cell_state, &state);
+#endif
     return SOH_OK;
 }

@@ -21,6 +21,7 @@ from edge_models.logs.log import Floats, Log
 from edge_models.methods.gauge import cell_model, float_filter
 from edge_models.methods.gauge.float_filter import POINTS, FilterState
 from edge_models.methods.gauge.float_records import float_records
+from edge_models.methods.gauge.reading import comparison as reading
 from edge_models.methods.gauge.records import Load, Records, findings_of
 from edge_models.methods.gauge.settings import HEALTH_UNIT, SOC_UNIT, Settings
 from edge_models.references.agreement import Comparison, FloatCheck, in_steps
@@ -204,6 +205,7 @@ def compare(
     log: Log,
     outcomes: Sequence[Outcome],
     in_pack: Records | None = None,
+    first_in_series: Log | None = None,
 ) -> list[FloatCheck | None]:
     if not outcomes:
         return []
@@ -220,6 +222,8 @@ def compare(
     links += _step_links(settings, own, float_filter.prepare(settings, records, findings, outputs))
     links += _report_links(settings, outcomes, run, rated_mah(log) or settings.rated_mah)
     links += _status_links(settings, outcomes, run)
+    known = reading.known_of(settings, findings)
+    links += map(_Link._make, reading.links(settings, log, outcomes, known, first_in_series))
 
     checks: list[FloatCheck | None] = []
     earlier_faults: list[Comparison] = []  # of records without an estimate, for the next with one

@@ -149,7 +149,7 @@ class GaugeEstimator(Settings, Estimator):
         self, files: Files, logs: Sequence[Log], outcomes: Sequence[Sequence[Outcome]]
     ) -> list[list[FloatCheck | None]]:
         cells = zip(logs, outcomes, self._pack_records(logs), strict=True)
-        return [comparison.compare(self, files, *each) for each in cells]
+        return [comparison.compare(self, files, *each, logs[0]) for each in cells]
 
     def by_cycle(self, outcomes: Sequence[Outcome]) -> dict[int, Outcome]:
         return rows.latest_by_cycle(outcomes)

@@ -1,12 +1,14 @@
 """A recorder in float. It starts from the integer samples, and takes nothing from the library."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from c_kernels.binding.pack import PackSamples
+from c_kernels.description import SHOWN_PLAY
 from edge_models.cells.samples import Samples, Wake
 from edge_models.logs.log import Flags, Floats, Integers
 from edge_models.methods.gauge.float_stretches import MS_PER_HOUR, Cuts, cut
@@ -200,8 +202,12 @@ def _blind_stretches(stream: _Stream, read: Flags) -> tuple[Flags, Flags]:
     return unaged, blind | stream.absent
 
 
+def _is_read(read_mv: NDArray[np.integer]) -> Flags:
+    return (read_mv >= _CELL_MV[0]) & (read_mv <= _CELL_MV[1])
+
+
 def _voltages(stream: _Stream, read_mv: Integers) -> dict[str, Any]:
-    read = (read_mv >= _CELL_MV[0]) & (read_mv <= _CELL_MV[1]) & bool(stream.cuts.rows)
+    read = _is_read(read_mv) & bool(stream.cuts.rows)
     unaged, blind = _blind_stretches(stream, read)
     taken = read.copy()
     for sample in stream.cuts.restarted:
@@ -300,3 +306,67 @@ def float_records(
         )
         for cell in range(pack.cell_count)
     ]
+
+
+class Presents(NamedTuple):
+    """What the reading needs of the recorder, after each sample that has a current."""
+
+    count: Floats
+    shown_count: Floats
+    voltage_v: Floats  # the latest reading; 0 before there is one
+    rate: Floats
+    fast: Floats
+    slow: Floats
+    started: Flags
+    restarts: Integers  # so far
+    voltage_doubted: Flags  # as the first after a restart
+    rows: Integers
+
+    def at(self, rows: Integers) -> Self:
+        """After these rows, whether they have a current or not."""
+        latest = self.rows.searchsorted(rows, "right") - 1
+        found = self._make(column[latest.clip(min=0)] for column in self)
+        return found._replace(started=found.started & (latest >= 0))
+
+
+def float_presents(
+    samples: Samples,
+    rated_mah: int,
+    woken: Sequence[Wake] = (),
+    leading_mv: NDArray[np.uint16] | None = None,
+) -> Presents:
+    """In a pack, `leading_mv` is the first cell's voltage, with which the reading starts."""
+    cuts = cut(samples["time_ms"].tolist(), samples["current_ma"].tolist(), rated_mah, woken)
+    stream = _Stream(cuts, samples["current_ma"].astype(int), rated_mah)
+    numbers = np.arange(len(stream.rows))
+    first, last = np.array(cuts.steps, int).reshape(-1, 2).T
+    step_ms = stream.time_ms[last] - stream.time_ms[first]
+    charge = stream.areas(stream.current_ma) / (2 * rated_mah)  # in C times ms
+    rate = (charge[last] - charge[first]) / np.maximum(step_ms, 1)
+    steps_done = last.searchsorted(numbers, "right")
+    fast, slow = np.vstack([np.zeros(5), _memories(stream, last, rate, step_ms)])[steps_done].T[:2]
+
+    restarts = np.searchsorted([wake.row for wake in woken if wake.restarted], stream.rows, "right")
+    read_mv = samples["voltage_mv"][stream.rows] * bool(cuts.rows)
+    started = np.logical_or.accumulate(
+        _is_read(read_mv if leading_mv is None else leading_mv[stream.rows])
+    )
+    plays = SHOWN_PLAY * ((np.diff(restarts, prepend=-1) == 0) & np.r_[False, started[:-1]])
+    shown, shown_counts = 0.0, []
+    stepped = np.r_[0, charge[last]][steps_done] / MS_PER_HOUR
+    for count, play in zip(stepped.tolist(), plays.tolist(), strict=True):
+        shown_counts.append(shown := min(max(shown, count - play), count))
+
+    latest = np.maximum.accumulate(np.where(_is_read(read_mv), numbers, -1))
+    return Presents(
+        count=charge / MS_PER_HOUR,
+        shown_count=np.array(shown_counts),
+        voltage_v=read_mv[latest] * (latest >= 0) / 1000,
+        rate=stream.current_ma / rated_mah,
+        fast=fast,
+        slow=slow,
+        started=started,
+        restarts=restarts,
+        voltage_doubted=np.isin(latest, cuts.restarted),
+        rows=stream.rows,
+    )

@@ -102,6 +102,11 @@ const soh_saved_field_t soh_saved_fields[SOH_SAVED_FIELDS] = {
     {0xbfd5u, (uint16_t)offsetof(soh_saved_t, cell_state.alerts), 1u, 1u, false, 0, 0},
     {0x3fddu, (uint16_t)offsetof(soh_saved_t, cell_state.outliers), 1u, 1u, false, 0, 0},
     {0x96f0u, (uint16_t)offsetof(soh_saved_t, cell_state.blind_records), 1u, 1u, false, 0, 0},
+    {0x5e7du, (uint16_t)offsetof(soh_saved_t, reading.load_q16), 4u, 4u, true, 0, 3342336},
+    {0x7848u, (uint16_t)offsetof(soh_saved_t, reading.scale_q14), 2u, 2u, false, 0, 0},
+    {0x17b3u, (uint16_t)offsetof(soh_saved_t, reading.peak_q10), 2u, 2u, false, 0, 0},
+    {0x83cau, (uint16_t)offsetof(soh_saved_t, reading.window_s), 2u, 2u, false, 0, 1200},
+    {0xfa1au, (uint16_t)offsetof(soh_saved_t, reading.shown_cpct), 2u, 2u, false, 0, 0},
 };
 
 const uint16_t soh_state_tags[SOH_STATES] = {0x4891u, 0x2313u, 0x33a6u, 0xcad0u,

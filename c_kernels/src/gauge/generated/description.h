@@ -34,18 +34,17 @@
 #define SOH_LOAD_WINDOW_S 1200        /* the recent load is a mean over about this time */
 #define SOH_YOUNG_WINDOW_S 300    /* until a discharge has lasted so long, old peaks fade at once */
 #define SOH_PEAK_FADING 5         /* later, by this share for each rated capacity that comes out */
-#define SOH_NEW_DISCHARGE_Q16 655 /* a record that takes in so much ends a discharge */
+#define SOH_NEW_DISCHARGE_Q16 512 /* a record that takes in so much ends a discharge */
 #define SOH_SCALE_NOISE_V_Q16 1310 /* a smaller overpotential says little of its own scale */
 #define SOH_LEAST_SCALE_Q16 16384
 #define SOH_MOST_SCALE_Q16 261488
 #define SOH_OFFSET_PER_RATE 50   /* the share of a miss that is taken to last, for each C */
 #define SOH_SLOPE_SPAN_Q16 2048  /* of SOC, to each side, over which a slope is read */
 #define SOH_LIMIT_S 10           /* for which a current limit holds */
-#define SOH_FAST_SHARE_Q16 30474 /* how far each lag follows in 25 s: a margin, for cold cells */
-#define SOH_SLOW_SHARE_Q16 5242
-#define SOH_SLOWEST_SHARE_Q16 786
-#define SOH_LIMIT_PASSES 3     /* of the search for a limit, from 1C */
-#define SOH_LIMIT_SHARE_Q8 248 /* of the current that the voltages allow */
+#define SOH_FAST_SHARE_Q16 38207 /* how far each lag follows in 35 s: a margin, for cold cells */
+#define SOH_SLOW_SHARE_Q16 7208
+#define SOH_SLOWEST_SHARE_Q16 1114
+#define SOH_LIMIT_PASSES 3 /* of the search for a limit, from 1C */
 #define SOH_MOST_LIMIT_Q8 12800
 #define SOH_TAPER_SPAN_Q16 16384  /* of SOC below full, whose rise sets the pace of a taper */
 #define SOH_TAPER_START_Q16 32768 /* the rate at which its resistance is read */
@@ -60,7 +59,7 @@
 #define SOH_STEEPEST_CPCT 18500      /* it moves no more for each rated capacity */
 #define SOH_STEEPEST_EVEN_CPCT 12000 /* or, if that is more, for each usable capacity */
 #define SOH_SHOWN_JUMP_CPCT 1000     /* it jumps if it is this far out, after a break */
-#define SOH_SOC_JUMP_CPCT 1500       /* or after a correction of SOC by so much */
+#define SOH_CHARGE_JUMP_Q14 2457     /* or, unless discharging, after a correction of so much */
 
 #define SOH_STATES 8u
 #define SOH_TRAINED_STATES 8u
@@ -191,6 +190,15 @@ typedef struct {
     soh_cell_state_t cell_state;
 } soh_findings_t;
 
+/* What the reading takes through a restart. */
+typedef struct {
+    int32_t load_q16;    /* the recent discharge's mean */
+    uint16_t scale_q14;  /* of the tables' overpotential */
+    uint16_t peak_q10;   /* the recent peaks of the discharge, in C */
+    uint16_t window_s;   /* the time that the mean covers */
+    uint16_t shown_cpct; /* over 100 % if nothing was shown */
+} soh_saved_reading_t;
+
 /* What soh_cell_save keeps, field by field. */
 typedef struct {
     uint32_t rated_mah;     /* the cell's rating */
@@ -198,6 +206,7 @@ typedef struct {
     soh_recent_load_t recent;
     uint32_t intake[92]; /* a soh_saved_intake_t; a new layout takes a new name */
     soh_cell_state_t cell_state;
+    soh_saved_reading_t reading;
 } soh_saved_t;
 
 /* The image's tuning, or the library's. */
@@ -285,19 +294,23 @@ typedef struct {
 #define SOH_KALMAN_LAYOUT "44I"
 #define SOH_CELL_STATE_LAYOUT "49I7H6B"
 #define SOH_FINDINGS_LAYOUT "56I7H6B"
-#define SOH_SAVED_LAYOUT "149I7H6B"
+#define SOH_SAVED_READING_LAYOUT "1I4H"
+#define SOH_SAVED_LAYOUT "149I7H6B1I4H"
 
 #define SOH_CELL_STATE_INITIAL {.kept_status = 16u, .status = 16u}
 #define SOH_FINDINGS_INITIAL {.cell_state = {.kept_status = 16u, .status = 16u}}
-#define SOH_SAVED_INITIAL {.cell_state = {.kept_status = 16u, .status = 16u}}
+#define SOH_SAVED_READING_INITIAL {.load_q16 = 13107, .scale_q14 = 16384u, .shown_cpct = 65535u}
+#define SOH_SAVED_INITIAL                                                                          \
+    {.cell_state = {.kept_status = 16u, .status = 16u},                                            \
+     .reading = {.load_q16 = 13107, .scale_q14 = 16384u, .shown_cpct = 65535u}}
 
 #define SOH_TAG_STATES 0x774du
 #define SOH_TAG_MEANS 0x53b8u
 #define SOH_TAG_COVARIANCES 0x7354u
 #define SOH_TAG_STATUS 0x1aa2u
 #define SOH_TUNING_WORDS 38u
-#define SOH_SAVED_FIELDS 19u
-#define SOH_SAVED_BYTES 728u
+#define SOH_SAVED_FIELDS 24u
+#define SOH_SAVED_BYTES 760u
 #define SOH_UNTAGGED_FIELDS 18u
 #define SOH_UNTAGGED_STATES 8u
 #define SOH_UNTAGGED_BYTES 248u

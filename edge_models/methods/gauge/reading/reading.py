@@ -71,7 +71,7 @@ def _time_to_empty_s(usable: Floats, mean: Floats, now: Moments) -> Floats:
 
 def _time_to_full_s(room: Floats, taper_s: Floats, ends: Ends, now: Moments) -> Floats:
     rate = np.maximum(np.maximum(now.rate, now.fast), given.CHARGING)
-    taper = np.clip((rate - ends.taper_rate) * taper_s / 3600, 0, 2)
+    taper = np.minimum(np.clip(rate - ends.taper_rate, 0, 8) * taper_s / 3600, 2)
     ratio = np.clip(rate / ends.taper_rate, 1 + 1e-9, 256)
     stretch = ratio * np.log(ratio) / (ratio - 1)
     return (
@@ -85,7 +85,7 @@ def _limit(headroom_v: Floats, snapshots: Snapshots) -> Floats:
     rate = np.ones_like(headroom_v)
     for _ in range(given.LIMIT_PASSES):
         rate = np.maximum(headroom_v, 0) / (snapshots.held_v + snapshots.bent_v / (1 + rate))
-    return given.LIMIT_SHARE * np.minimum(rate, given.MOST_LIMIT)
+    return np.minimum(rate, given.MOST_LIMIT)
 
 
 def fill(snapshots: Snapshots, ends: Ends, now: Moments, shown: Floats) -> FloatReadings:

@@ -39,7 +39,7 @@ def ends_of(settings: Settings, slack_v: float = 0) -> Ends:
     filled = cell.with_rates(taper, taper)._replace(hysteresis=1)
     top_v = filled.voltage(1).item()
     empty_v = round(tuned.empty_v or emptied.voltage(0).item(), 3) + slack_v
-    full_v = round(tuned.full_v or top_v, 3) - slack_v
+    full_v = round(tuned.full_v or top_v, 3) + slack_v
     fills = full_v + given.NEARLY_FULL_V > top_v
     return Ends(empty_v, full_v, 1 if fills else filled.soc_at(full_v).item(), taper)
 

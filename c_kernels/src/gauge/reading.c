@@ -1,0 +1,111 @@
+/* All in 32 bits, for the control task: a charge is below 2^15, and a rate below 2^22. */
+#include "gauge/reading.h"
+
+#define S_PER_Q14_AT_Q16 14400 /* the seconds that one step of charge lasts at one step of rate */
+
+static uint32_t rated(int32_t share_q14, uint32_t rated_mah) {
+    return (uint32_t)((((uint64_t)(uint32_t)share_q14 * rated_mah) + 8192u) >> 14);
+}
+
+static int32_t larger(int32_t a, int32_t b) {
+    return (a > b) ? a : b;
+}
+
+static int32_t smaller(int32_t a, int32_t b) {
+    return (a < b) ? a : b;
+}
+
+/* The recent mean, unless the load has since gone far from it. */
+static uint32_t time_to_empty_s(int32_t usable_q14, int32_t mean_q16, const soh_moment_t *now) {
+    const int32_t least_q16 = -larger(now->fast_q16, now->slow_q16);
+    const int32_t most_q16 = -smaller(now->rate_q16, smaller(now->fast_q16, now->slow_q16));
+    const int32_t load_q16 = soh_clamp(mean_q16, (least_q16 * 3) / 4, (most_q16 * 3) / 2);
+    const int32_t time_s = (usable_q14 * S_PER_Q14_AT_Q16) / larger(load_q16, SOH_DISCHARGING_Q16);
+    return (load_q16 >= SOH_DISCHARGING_Q16) ? (uint32_t)time_s : SOH_NO_TIME;
+}
+
+/* How much longer a charge takes while its rate decays to the end's, than at the first rate. */
+static int32_t taper_stretch_q8(int32_t rate_q16, int32_t end_q16) {
+    /* x ln x / (x - 1), where x is 1, 2, 4 and so on. */
+    static const uint16_t STRETCHES_Q8[9] = {256, 355, 473, 608, 757, 916, 1082, 1252, 1425};
+    int32_t ratio_q8 = soh_clamp((rate_q16 * 256) / end_q16, 256, 65535);
+    uint32_t doublings = 0u;
+    while (ratio_q8 >= 512) {
+        ratio_q8 >>= 1;
+        doublings++;
+    }
+    const int32_t lower_q8 = (int32_t)STRETCHES_Q8[doublings];
+    const int32_t upper_q8 = (int32_t)STRETCHES_Q8[doublings + 1u];
+    return lower_q8 + (((upper_q8 - lower_q8) * (ratio_q8 - 256)) >> 8);
+}
+
+/* The present rate holds until only the taper's charge is left. Within the taper, the rate and the
+ * count each say what is left, and their mean is taken. */
+static uint32_t time_to_full_s(int32_t room_q14, const soh_snapshot_t *snapshot,
+                               const soh_ends_t *ends, const soh_moment_t *now) {
+    const int32_t rate_q16 = larger(now->rate_q16, now->fast_q16);
+    const int32_t end_q16 = (int32_t)ends->taper_rate_q14 * 4;
+    const int32_t above_q12 = soh_clamp((rate_q16 - end_q16) >> 4, 0, INT16_MAX);
+    const int32_t taper_q14 = smaller((above_q12 * (int32_t)snapshot->taper_s) / 900, INT16_MAX);
+    const int32_t tapered_q14 = smaller(taper_q14, (room_q14 + taper_q14) >> 1);
+    const int32_t stretched_q14 = larger(room_q14 - taper_q14, 0) +
+                                  ((tapered_q14 * taper_stretch_q8(rate_q16, end_q16)) >> 8);
+    return ((uint32_t)stretched_q14 * (uint32_t)S_PER_Q14_AT_Q16) / (uint32_t)rate_q16;
+}
+
+/* The rate whose drop is the headroom. Each pass comes closer, from 1C. */
+static uint32_t limit_ma(int32_t headroom_mv_q11, const soh_snapshot_t *snapshot,
+                         uint32_t rated_mah) {
+    const uint32_t headroom = (uint32_t)larger(headroom_mv_q11, 0);
+    const uint32_t bent = (uint32_t)snapshot->bent_mv_q3 * 256u;
+    uint32_t rate_q8 = 256u;
+    for (uint32_t pass = 0u; pass < (uint32_t)SOH_LIMIT_PASSES; pass++) {
+        rate_q8 = headroom / (snapshot->held_mv_q3 + (bent / (256u + rate_q8)));
+    }
+    return rated(64 * smaller((int32_t)rate_q8, SOH_MOST_LIMIT_Q8), rated_mah);
+}
+
+/* They start from the measured voltage, so an error of SOC hardly reaches them. */
+static void fill_limits(soh_reading_t *reading, const soh_snapshot_t *snapshot,
+                        const soh_ends_t *ends, const soh_moment_t *now) {
+    const int32_t rate_q8 = now->rate_q16 / 256;
+    const int32_t bent_q8 = (rate_q8 * 256) / (256 + soh_magnitude(rate_q8));
+    const int32_t unloaded_mv_q11 = (now->voltage_mv * 2048) -
+                                    ((int32_t)snapshot->instant_mv_q3 * rate_q8) -
+                                    ((int32_t)snapshot->bent_mv_q3 * bent_q8) -
+                                    ((int32_t)snapshot->lagging_mv_q3 * (now->fast_q16 / 256));
+    reading->discharge_limit_ma =
+        limit_ma(unloaded_mv_q11 - ((int32_t)ends->empty_mv * 2048), snapshot, now->rated_mah);
+    reading->charge_limit_ma =
+        limit_ma(((int32_t)ends->full_mv * 2048) - unloaded_mv_q11, snapshot, now->rated_mah);
+}
+
+void soh_reading_fill(soh_reading_t *reading, const soh_snapshot_t *snapshot,
+                      const soh_ends_t *ends, const soh_moment_t *now) {
+    const int32_t capacity_q14 = (int32_t)snapshot->capacity_q14;
+    const int32_t moved_q14 =
+        soh_counted_q14(snapshot->count_q14, now->count_q14) - now->balanced_q14;
+    const int32_t held_q14 = soh_clamp(snapshot->held_q14 + moved_q14, 0, capacity_q14);
+    const int32_t soc_cpct = ((held_q14 * SOH_FULL_CPCT) + (capacity_q14 >> 1)) / capacity_q14;
+    const int32_t margin_cpct = (int32_t)snapshot->margin_cpct;
+    reading->soc_cpct = (uint16_t)soc_cpct;
+    reading->soc_low_cpct = (uint16_t)larger(soc_cpct - margin_cpct, 0);
+    reading->soc_high_cpct = (uint16_t)smaller(soc_cpct + margin_cpct, SOH_FULL_CPCT);
+    reading->shown_cpct = (uint16_t)soh_snapshot_shown_cpct(snapshot, ends, now->shown_count_q14);
+
+    const int32_t cutoff_q14 = (int32_t)snapshot->cutoff_q14;
+    const int32_t full_q14 = soh_snapshot_full_q14(snapshot, ends);
+    const int32_t usable_q14 = larger(held_q14 - cutoff_q14, 0);
+    reading->usable_mah = rated(usable_q14, now->rated_mah);
+    reading->usable_mwh = rated((usable_q14 * (int32_t)snapshot->mean_mv) / 1000, now->rated_mah);
+    reading->full_mah = rated(larger(full_q14 - cutoff_q14, 0), now->rated_mah);
+
+    if (smaller(now->rate_q16, now->fast_q16) > SOH_CHARGING_Q16) {
+        reading->to_empty_s = SOH_NO_TIME;
+        reading->to_full_s = time_to_full_s(larger(full_q14 - held_q14, 0), snapshot, ends, now);
+    } else {
+        reading->to_empty_s = time_to_empty_s(usable_q14, snapshot->load_q16, now);
+        reading->to_full_s = SOH_NO_TIME;
+    }
+    fill_limits(reading, snapshot, ends, now);
+}

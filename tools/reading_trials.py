@@ -1,0 +1,217 @@
+"""The figures of docs/charge.md, from the int8 model in the C library.
+
+python -m tools.reading_trials DATA [PART ...] [--bundles DIR]
+"""
+
+import argparse
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from c_kernels.binding.pack import PackSamples, Series
+from edge_models.bundle import Bundle
+from edge_models.cells.rows import select_rows
+from edge_models.inference.prediction import predict
+from edge_models.logs import read_log
+from edge_models.logs.log import Flags, Floats, Integers, Log
+from edge_models.simulation.cell import ROOM_C, State, draw_life
+from edge_models.simulation.chemistry import chemistry_named
+from edge_models.simulation.simulator import simulate_cells
+from edge_models.training.train import train
+from tools.gauge_trials import DAY_S, between, cells
+
+Figures = Iterator[tuple[str, str]]
+Trainer = Callable[[str, Callable[[], Sequence[Log]]], Bundle]
+
+SKKU_EMPTY_V, HG2_EMPTY_V = 2.65, 2.8
+SKKU_FOLDS = ("ABE", "CDF")  # each has a cell with poor contacts, and one with random loads
+
+
+def columns(bundle: Bundle, log: Log, every_s: float, *names: str) -> list[Floats]:
+    """The time, and these columns of `predict`."""
+    rows = predict(bundle, log, every_s=every_s)
+    return [
+        np.array([getattr(row, name) for row in rows], float)
+        for name in ("test_time_second", *names)
+    ]
+
+
+def runs(flags: Flags, log: Log, longest_pause_s: float) -> list[Integers]:
+    rows = np.flatnonzero(flags)
+    return np.split(rows, np.flatnonzero(np.diff(log.time_s[rows]) > longest_pause_s) + 1)
+
+
+def _still_to_come(values: Floats, time_s: Floats) -> Floats:
+    hours = np.cumsum(values * np.diff(time_s, prepend=time_s[0])) / 3600
+    return np.asarray(hours[-1] - hours)
+
+
+def _skku_cell(bundle: Bundle, log: Log) -> str:
+    names = ("usable_ah", "usable_wh", "shown_pct", "to_empty_s", "to_full_s")
+    row_s, *given = columns(bundle, log, 30, *names)
+    found: dict[str, list[float]] = {
+        name: [] for name in ("usable", "energy", "at empty", "to empty", "at full", "to full")
+    }
+    steps, rated_ah = [], log.rated_ah or 0
+    settled = log.time_s > 3 * DAY_S
+    for rows in (
+        *runs(settled & (log.current_a < -0.02), log, 100),
+        *runs(settled & (log.current_a > 0.02), log, 100),
+    ):
+        time_s, current_a = log.time_s[rows], log.current_a[rows]
+        during = np.flatnonzero((row_s >= time_s[0]) & (row_s <= time_s[-1]))
+        left_ah = _still_to_come(-current_a, time_s)
+        if abs(left_ah[0]) < 0.4 * rated_ah:  # a check-up's tail, or a piece of a cycle
+            continue
+        usable_ah, usable_wh, shown_pct, to_empty_s, to_full_s = (each[during] for each in given)
+        late, half = slice(len(during) // 4, None), len(during) // 2
+        left_s = time_s[-1] - row_s[during]
+        if left_ah[0] > 0 and log.voltage_v[rows[-1]] < SKKU_EMPTY_V + 0.01:
+            left_wh = _still_to_come(-current_a * log.voltage_v[rows], time_s)
+            errors_ah = usable_ah - np.interp(row_s[during], time_s, left_ah)
+            errors_wh = usable_wh - np.interp(row_s[during], time_s, left_wh)
+            found["usable"].append(100 * np.abs(errors_ah[late]).mean() / rated_ah)
+            found["energy"].append(100 * np.abs(errors_wh[late]).mean() / (3.6 * rated_ah))
+            found["at empty"].append(shown_pct[-1])
+            found["to empty"].append(100 * abs(to_empty_s[half] / left_s[half] - 1))
+            steps.append(np.diff(shown_pct))
+        elif left_ah[0] < 0 and current_a[-1] < 0.05 * rated_ah:
+            found["at full"].append(shown_pct[-1])
+            found["to full"].append(100 * abs(to_full_s[half] / left_s[half] - 1))
+    means = ", ".join(f"{name} {np.mean(values):.1f}" for name, values in found.items())
+    every = np.concatenate(steps)
+    return f"{means}, largest fall {-every.min():.2f}, largest rise {every.max():.2f}"
+
+
+def usable(data: Path, trained: Trainer) -> Figures:
+    """Errors in points of the rating, the display in percent, and times in percent at half time."""
+    logs = cells(data, "skku")
+    for fold in SKKU_FOLDS:
+        others = [log for log in logs if log.cell not in fold]
+        bundle = trained(f"skku-without-{fold}", others.copy).with_voltages(SKKU_EMPTY_V)
+        for log in (log for log in logs if log.cell in fold):
+            yield f"skku {log.cell}", _skku_cell(bundle, between(log, 0, 30 * DAY_S))
+
+
+def drives(log: Log) -> Iterator[Log]:
+    """Each discharge with a varying load that moves over 30 points."""
+    assert log.bms_soc_pct is not None
+    for rows in runs(log.current_a < -0.05, log, 1500):
+        drive = select_rows(log, np.arange(rows[0], rows[-1] + 1))
+        if np.ptp(log.bms_soc_pct[rows]) > 30 and log.current_a[rows].std() > 0.1:
+            yield drive
+
+
+def limits(data: Path, trained: Trainer) -> Figures:
+    """The limit 10 s before the voltage fell to its own, over the highest current since."""
+    bundle = trained("hg2", lambda: cells(data, "hg2_lab")).with_voltages(HG2_EMPTY_V)
+    (path,) = (data / "hg2_use").glob("*.parquet")
+    shares, rises = [], []
+    for drive in drives(read_log(path, soc_column="counted_soc_percent")):
+        row_s, limit_a, shown_pct = columns(bundle, drive, 1, "discharge_limit_a", "shown_pct")
+        low = drive.voltage_v <= HG2_EMPTY_V + 0.005
+        for row in np.flatnonzero(low & (np.convolve(low, np.ones(20))[: len(low)] == 1)):
+            if row >= 19:
+                before = row_s.searchsorted(drive.time_s[row] - 10, "right") - 1
+                shares.append(limit_a[before] / -drive.current_a[row - 9 : row + 1].min())
+        rises.append(np.diff(shown_pct[row_s > row_s[0] + 15]).max())
+    safe_pct = 100 * np.mean(np.less_equal(shares, 1))
+    yield "dips", f"{len(shares)}, safe {safe_pct:.0f} %, median share {np.median(shares):.3f}"
+    yield (
+        "drives in which the display rose after 15 s",
+        f"{np.count_nonzero(np.greater(rises, 0))} of {len(rises)}",
+    )
+
+
+class BalancedPack:
+    """Simulated cells of unequal charge and age, whose sensors are off by up to 2 mV."""
+
+    _STEP_S, _BLEED_C = 30, 1 / 50
+
+    def __init__(self, bundle: Bundle, cell_count: int, seed: int) -> None:
+        self._random = random = np.random.default_rng(seed)
+        self._rated_ah = (chemistry := chemistry_named("nmc")).rated_ah
+        ages = random.uniform(0.2, 0.4, (cell_count, 1))
+        self._cells = [next(draw_life(chemistry, age, random)) for age in ages]
+        socs = random.uniform(0.7, 0.8, cell_count)
+        self._states = [
+            State(soc * cell.capacity_ah, ROOM_C)
+            for soc, cell in zip(socs, self._cells, strict=True)
+        ]
+        self._offsets_v = random.uniform(-0.002, 0.002, cell_count)
+        self._time_s = 0
+        self.series = Series(bundle.model, cell_count, round(1000 * self._rated_ah))
+
+    @property
+    def spread_pp(self) -> float:
+        pairs = zip(self._states, self._cells, strict=True)
+        return 100 * float(np.ptp([state.stored_ah / cell.capacity_ah for state, cell in pairs]))
+
+    def run(self, rate: float, hours: float, bleed_mah: Sequence[int] | int = 0) -> None:
+        steps = np.arange(round(3600 * hours / self._STEP_S))[:, None]
+        most_ma = 1000 * self._BLEED_C * self._rated_ah
+        left_ma = np.multiply(bleed_mah, 3600 / self._STEP_S) - most_ma * steps
+        drawn_ma = np.clip(left_ma * np.ones(len(self._cells)), 0, most_ma).round()
+        voltages_v = self._offsets_v + self._random.normal(0, 0.0005, drawn_ma.shape)
+        for (step, index), own_ma in np.ndenumerate(drawn_ma):
+            current_a = rate * self._rated_ah - own_ma / 1000
+            self._states[index], voltage_v = self._cells[index].step(
+                self._states[index], current_a, self._STEP_S, ROOM_C
+            )
+            voltages_v[step, index] += voltage_v
+        time_s = self._time_s + self._STEP_S * (1 + steps[:, 0])
+        self._time_s = int(time_s[-1])
+        samples = PackSamples(
+            (1000 * time_s).astype(np.uint32),
+            np.full(len(steps), round(1000 * rate * self._rated_ah), np.int32),
+            (1000 * voltages_v).round().astype(np.uint16),
+            np.full(drawn_ma.shape, 10 * ROOM_C, np.int16),
+            drawn_ma.astype(np.int16),
+        )
+        self.series.feed(samples, observe=False)
+
+    def live_a_day(self) -> None:
+        """A discharge and a charge, and then a night in which the advice is followed."""
+        for rate, hours in ((0, 0.1), (-0.4, 1), (0, 1), (0.2, 2), (0, 1)):
+            self.run(rate, hours)
+        self.run(0, 6, self.series.balance() or 0)
+
+
+def balancing(_data: Path, trained: Trainer) -> Figures:
+    bundle = trained("simulated", lambda: list(simulate_cells(6, duty="lab", days=24)))
+    for seed in range(5):
+        pack = BalancedPack(bundle, 8, seed)
+        spreads_pp = [pack.spread_pp]
+        for _ in range(3):
+            pack.live_a_day()
+            spreads_pp.append(pack.spread_pp)
+        yield f"simulated pack {seed}, spread by day", ", ".join(f"{x:.2f}" for x in spreads_pp)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (usable, limits, balancing)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
+    parser.add_argument("--bundles", type=Path, help="keeps the trained gauges for the next run")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - parts.keys():
+        parser.error(f"there is no part {min(unknown)}; choose from {', '.join(parts)}")
+
+    def trained(name: str, logs: Callable[[], Sequence[Log]]) -> Bundle:
+        path = arguments.bundles and arguments.bundles / f"{name}.soh"
+        if path and path.exists():
+            return Bundle.load(path)
+        bundle = train("gauge", logs())
+        if path:
+            bundle.save(path)
+        return bundle
+
+    for name in arguments.parts or parts:
+        for label, figure in parts[name](arguments.data, trained):
+            print(f"{label}: {figure}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
