@@ -266,7 +266,7 @@ typedef enum {
 
 /* A cell's newest estimate, however doubtful. */
 typedef struct {
-    uint32_t age_s;    /* since an estimate last gave numbers; it stops at 45 days */
+    uint32_t age_s;    /* from the last numbers given to the latest sample; at most 45 days */
     uint16_t soh_cpct; /* 0 until there has been an estimate, like the next two */
     uint16_t soh_low_cpct;
     uint16_t soh_high_cpct;

@@ -241,7 +241,7 @@ DETAILS = Struct("details", "", (
 ), public=True)
 
 HEALTH = Struct("health", "", (
-    Field("age_s", "u32", "since an estimate last gave numbers; it stops at 45 days"),
+    Field("age_s", "u32", "from the last numbers given to the latest sample; at most 45 days"),
     Field("soh_cpct", "u16", "0 until there has been an estimate, like the next two"),
     Field("soh_low_cpct", "u16"),
     Field("soh_high_cpct", "u16"),

@@ -254,9 +254,10 @@ static void keep(soh_cell_state_t *cell_state, const soh_estimate_t *estimate, i
 
 /* By the minute marks that the clock passed, so that short records add up. */
 static int32_t minutes_of(const soh_record_t *record) {
-    const uint32_t past_mark_ms = record->start_ms % 60000u;
+    const uint32_t absent_ms = record->current_absent * (uint32_t)SOH_GAUGE_GAP_MS;
+    const uint32_t stretch_ms = (record->start_ms % 60000u) + record->measured_ms + absent_ms;
     const uint32_t minutes =
-        ((past_mark_ms + (record->end_ms - record->start_ms)) / 60000u) + (record->unseen_s / 60u);
+        (stretch_ms / 60000u) + (record->lead_in_ms / 60000u) + (record->unseen_s / 60u);
     return (int32_t)minutes;
 }
 

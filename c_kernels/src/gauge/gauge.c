@@ -155,6 +155,8 @@ static void gauge_health(const soh_cell_t *cell, soh_health_t *health) {
     soh_gauge_from_model(&gauge, cell->model);
     soh_cell_state_unpack(&cell_state, &own->packed);
     soh_cell_state_health(&cell_state, &gauge, health);
+    health->age_s = (uint32_t)soh_limit((int64_t)(health->age_s + soh_gauge_untaken_s(cell)), 0,
+                                        60 * (int32_t)UINT16_MAX);
 }
 
 static void gauge_set_soh(soh_cell_t *cell, uint16_t soh_cpct, uint16_t margin_cpct) {

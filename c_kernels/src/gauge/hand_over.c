@@ -44,6 +44,23 @@ uint32_t soh_gauge_taken_count_q24(const soh_cell_t *cell) {
     return count_q16 << 8;
 }
 
+static uint64_t lead_in_s(const soh_lead_in_t *lead_in) {
+    return (uint64_t)SOH_PEEK(lead_in->unseen_s) + (SOH_PEEK(lead_in->lead_in_ms) / 1000u);
+}
+
+uint64_t soh_gauge_untaken_s(const soh_cell_t *cell) {
+    const soh_gauge_shared_t *shared = soh_gauge_shared(cell);
+    const soh_recent_t *recent = &shared->recorder.recent;
+    uint64_t untaken_s = lead_in_s(&shared->held_lead_in) + lead_in_s(&recent->lead_in) +
+                         (SOH_PEEK(recent->current.sums.measured_ms) / 1000u);
+    if (soh_gauge_ready(cell)) {
+        const soh_record_t *record = &shared->slots[SOH_PEEK(shared->handed) & 1u].record;
+        untaken_s += (uint64_t)record->unseen_s + (record->lead_in_ms / 1000u) +
+                     (record->measured_ms / 1000u);
+    }
+    return untaken_s;
+}
+
 uint16_t soh_gauge_skipped_samples(const soh_cell_t *cell) {
     return (uint16_t)(SOH_PEEK(sums_of(cell)->skipped_voltages) +
                       SOH_PEEK(soh_gauge_shared(cell)->skipped_currents));

@@ -4,6 +4,8 @@
 #include "base/crc32.h"
 #include "gauge/fixed_math.h"
 #include "gauge/packed_state.h"
+#include "gauge/recorder.h"
+#include "runtime/target.h"
 
 #define RECORDS 5u
 
@@ -48,7 +50,26 @@ static uint32_t add_network_ends(uint32_t crc, soh_filter_work_t *work) {
     return soh_crc32(soh_crc32(crc, steps, sizeof steps), point, sizeof *point);
 }
 
-uint32_t soh_gauge_known_answer(soh_filter_work_t *work) {
+/* The control task's arithmetic, on a stretch that turns from discharge to charge. Not inlined, so
+ * that its stack does not add to the filter's. */
+SOH_NOINLINE uint32_t recorder_answer(void) {
+    soh_recorder_t recorder;
+    soh_current_t *current = &recorder.recent.current;
+    soh_record_t record = {0};
+    soh_recorder_init(&recorder, 2300u);
+    soh_stretch_start(current);
+    for (int32_t sample = 0; sample < 6; sample++) {
+        soh_stretch_add(current, &recorder.scales, (sample * 1700) - 5000,
+                        SOH_GAUGE_STEP_MS + (1300u * (uint32_t)sample));
+    }
+    soh_stretch_describe(current, &recorder.scales, &record);
+    soh_current_rest(current, &recorder.scales, 90u);
+    soh_reorder(&record, sizeof record, SOH_RECORD_LAYOUT);
+    soh_reorder(current, sizeof *current, "I");
+    return soh_crc32(soh_crc32(0u, &record, sizeof record), current, sizeof *current);
+}
+
+SOH_NOINLINE uint32_t filter_answer(soh_filter_work_t *work) {
     soh_gauge_t gauge;
     soh_cell_state_t cell_state;
     uint32_t crc = 0u;
@@ -73,4 +94,8 @@ uint32_t soh_gauge_known_answer(soh_filter_work_t *work) {
         soh_reorder(&cell_state, sizeof cell_state, SOH_CELL_STATE_LAYOUT);
     }
     return crc;
+}
+
+uint32_t soh_gauge_known_answer(soh_filter_work_t *work) {
+    return recorder_answer() ^ filter_answer(work);
 }

@@ -1,8 +1,9 @@
 """The newest estimate, the last familiar one, alerts, and a start from a known SOH."""
 
 import pytest
+from c_kernels._native import ffi, lib
 
-from c_kernels import NO_VOLTAGE, Cell, KernelError, Status
+from c_kernels import NO_CURRENT, NO_VOLTAGE, Cell, KernelError, Status
 from c_kernels.binding.cell import pack_health, summarize_pack
 from c_kernels.description import Alert
 from edge_models.references.estimates import Prediction
@@ -42,6 +43,21 @@ def test_without_a_voltage_health_keeps_its_numbers_and_ages_through_a_restart()
     assert health.status == Status.SENSOR_ABSENT
     assert holds(health, IdealCell().health)
     assert 8 * HOUR_S < health.age_s <= 9 * HOUR_S
+
+
+def test_health_ages_while_the_current_is_absent():
+    cell = gauges.settled()
+    run(later(hours=9, current_ma=NO_CURRENT), cell)
+    assert cell.health().status == Status.SENSOR_ABSENT
+    assert 8 * HOUR_S < cell.health().age_s <= 9 * HOUR_S
+
+
+def test_health_ages_while_no_estimate_is_asked_for():
+    cell = gauges.settled()
+    samples = ffi.from_buffer("soh_sample_t[]", later(hours=6))
+    for row in range(len(samples)):
+        lib.soh_cell_push(cell.handle, samples + row)
+    assert cell.health().age_s == pytest.approx(6 * HOUR_S, abs=5)
 
 
 def test_a_dead_thermistor_freezes_nothing():
