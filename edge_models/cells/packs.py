@@ -122,10 +122,10 @@ class _Stored(NamedTuple):
 class StoredCells:
     """Logs are read cell by cell and pushed row by row. In between, their readings wait on disk."""
 
-    _BLOCK_READINGS = 1 << 20
+    _BLOCK_READINGS, _LEAST_BLOCK_ROWS = 1 << 16, 512
 
     def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(16 << 20)  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(4 << 20)  # noqa: SIM115
         self._cells: dict[int, _Stored] = {}
 
     def __enter__(self) -> Self:
@@ -160,7 +160,8 @@ class StoredCells:
 
     def blocks(self, string: Sequence[int]) -> Iterator[tuple[Log, PackSamples]]:
         """Some rows of the first cell's log at a time, and those of the whole string."""
-        block_rows, row, sampler = self._BLOCK_READINGS // len(string), 0, Sampler()
+        block_rows = max(self._BLOCK_READINGS // len(string), self._LEAST_BLOCK_ROWS)
+        row, sampler = 0, Sampler()
         for piece in self._cells[string[0]].pieces:
             for start in range(0, max(len(piece.time_s), 1), block_rows):
                 block = rows_of(piece, start, start + block_rows)

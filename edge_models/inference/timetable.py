@@ -56,6 +56,8 @@ class Timetable:
             made_s = np.array([row.test_time_second for row in updates], float)
             latest = np.searchsorted(made_s, times_s, "right")
         else:
+            if self._rows and self._rows[-1].cycle_count == log.cycle_count[0]:
+                self._rows.pop()  # The cycle goes on.
             rows_before = np.array([rows.stop for _, rows in cycle_rows(log.cycle_count)])
             times_s, cycles = log.time_s[rows_before - 1], log.cycle_count[rows_before - 1]
             # Not by time, since the next cycle's first sample may share this one's last time stamp.

@@ -16,6 +16,7 @@ from edge_models.references.readings import Readings
 
 _CLOCK_SPAN_MS = 1 << 32
 _LONGEST_DELAY_MS = 1 << 24  # from a sample to its outcome: the longest pause that settings allow
+_BLOCK_ROWS = 1 << 15  # A gauge's outcomes take far more memory than their rows.
 
 Block = tuple[Log, Samples | PackSamples]
 """A log's next rows, and what is pushed for them: for that cell, or for its whole string."""
@@ -25,7 +26,10 @@ Marker = Callable[[Log], Flags]
 
 
 class Stretch(NamedTuple):
-    """Whole cycles of a log. The outcomes' rows count from the first of these."""
+    """Rows of a log, in whole cycles unless these are a gauge's and long.
+
+    The outcomes' rows count from the first of these.
+    """
 
     log: Log
     outcomes: list[Outcome]
@@ -125,6 +129,7 @@ class _Run:
         in_series = samples.cell_count if isinstance(samples, PackSamples) else 0
         self._firmware = Firmware(model, rated_mah(log), in_series, observe)
         self._in_series, self._marker = in_series, marker
+        self._most_rows = _BLOCK_ROWS // max(in_series, 1)
         self._readings: list[Readings] = []
         self._clock = BoardClock()
         self._last_s: float | None = None
@@ -154,14 +159,13 @@ class _Run:
         ]
         return log, time_ms, placed
 
-    def _first_open_cycle(self) -> int:
-        settled_ms = self._times_ms[-1][-1] - _LONGEST_DELAY_MS
-        piece, time_ms = next(
-            pair
-            for pair in zip(self._pieces, self._times_ms, strict=True)
-            if pair[1][-1] >= settled_ms
-        )
-        return int(piece.cycle_count[time_ms.searchsorted(settled_ms)])
+    def _settled_rows(self) -> int:
+        """How many no later sample can add an outcome to. Only a gauge's may end in mid-cycle."""
+        time_ms = np.concatenate(self._times_ms)
+        row = int(time_ms.searchsorted(time_ms[-1] - _LONGEST_DELAY_MS))
+        cycle_count = np.concatenate([piece.cycle_count for piece in self._pieces])
+        cycle_start = int(cycle_count.searchsorted(cycle_count[row]))
+        return row if self._marker and row - cycle_start > self._most_rows else cycle_start
 
     def _take_readings(self, end_row: int) -> Readings | None:
         if not self._readings:
@@ -170,16 +174,20 @@ class _Run:
         return taken
 
     def take_settled(self) -> list[Stretch]:
-        """For each cell, the cycles that no later sample can add an outcome to, if any."""
-        if (cycle := self._first_open_cycle()) == self._pieces[0].cycle_count[0]:
+        """For each cell, the settled rows, if there are any."""
+        if not (end := self._settled_rows()):
             return []
         log, time_ms, placed = self._held()
-        end = int(log.cycle_count.searchsorted(cycle))
+        last_cycle = log.cycle_count[end - 1]
+        in_mid_cycle = last_cycle == log.cycle_count[end]
         self._pieces, self._times_ms = [rows_of(log, end)], [time_ms[end:]]
         self._rows_before += end
         settled, readings, stretches = rows_of(log, 0, end), self._take_readings(end), []
         for own, held in zip(placed, self._firmware.outcomes, strict=True):
-            count = sum(outcome.cycle_count < cycle for outcome in own)
+            if in_mid_cycle:
+                count = sum(outcome.rows.stop <= end for outcome in own)
+            else:
+                count = sum(outcome.cycle_count <= last_cycle for outcome in own)
             stretches.append(Stretch(settled, own[:count], readings))
             del held[:count]
         return stretches
@@ -204,7 +212,7 @@ def pack_reference(model: Model, logs: Sequence[Log], observe: bool = True) -> l
 def pack_stretches_of(
     model: Model, blocks: Iterable[Block], marker: Marker | None = None
 ) -> Iterator[list[Stretch]]:
-    """The integer reference of a log of any length, in the memory of its longest cycle.
+    """The integer reference of a log of any length, in the memory of its longest stretch.
 
     Each list has a stretch for each cell, and all of them hold the blocks' own log.
     """
@@ -217,10 +225,17 @@ def pack_stretches_of(
     yield run.finish()
 
 
+def _parts_of(piece: Log, samples: Samples) -> Iterator[tuple[Log, Samples]]:
+    for start in range(0, max(len(samples), 1), _BLOCK_ROWS):
+        yield rows_of(piece, start, start + _BLOCK_ROWS), samples[start : start + _BLOCK_ROWS]
+
+
 def stretches_of(
     model: Model, pieces: Iterable[Log], marker: Marker | None = None
 ) -> Iterator[Stretch]:
     """The same for a cell alone."""
     sampler = Sampler()
     blocks = ((piece, sampler.advance(piece)) for piece in pieces)
+    if marker:
+        blocks = (part for block in blocks for part in _parts_of(*block))
     return (stretch for (stretch,) in pack_stretches_of(model, blocks, marker))

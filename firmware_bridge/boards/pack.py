@@ -107,7 +107,7 @@ class BoardCells:
         return self.image.serves(Command.QUERY_PACK)
 
     def query(self, cell: int) -> CellOutputs:
-        """A gauge's newest estimate with its alerts, its details and its reading."""
+        """A gauge's newest estimate with its alerts, its details, reading and life left."""
         return read_cell_outputs(self._session.request(Command.QUERY_CELL, _CELL.pack(cell)))
 
     def query_pack(self) -> PackOutputs:

@@ -57,7 +57,8 @@ def cell_difference(cells: BoardCells, index: int, twin: Cell) -> str | None:
     """In what a gauge gives when asked."""
     if not cells.answers_queries or (health := twin.health()) is None:
         return None
-    return _difference("cell", cells.query(index), CellOutputs(health, twin.details(), twin.read()))
+    wanted = CellOutputs(health, twin.details(), twin.read(), twin.life())
+    return _difference("cell", cells.query(index), wanted)
 
 
 def _balance_crc(twin: Series) -> int | None:

@@ -4,10 +4,10 @@ from typing import NamedTuple, TypeVar
 
 from c_kernels.binding.cell import PackHealth
 from c_kernels.binding.reading import PackReading
-from c_kernels.description import WIRE_LAYOUTS, Details, Health, Reading
+from c_kernels.description import WIRE_LAYOUTS, Details, Health, Life, Reading
 from firmware_bridge.wire.protocol import Fields, Status
 
-_Output = TypeVar("_Output", Details, Health, Reading)
+_Output = TypeVar("_Output", Details, Health, Reading, Life)
 
 
 class CellOutputs(NamedTuple):
@@ -16,6 +16,7 @@ class CellOutputs(NamedTuple):
     health: Health | None
     details: Details | None
     reading: Reading | None
+    life: Life | None
 
 
 class PackOutputs(NamedTuple):
@@ -40,7 +41,8 @@ def _output(reply: Fields, kind: type[_Output]) -> _Output | None:
 
 
 def read_cell_outputs(reply: Fields) -> CellOutputs:
-    return CellOutputs(_output(reply, Health), _output(reply, Details), _output(reply, Reading))
+    health, details = _output(reply, Health), _output(reply, Details)
+    return CellOutputs(health, details, _output(reply, Reading), _output(reply, Life))
 
 
 def read_pack_outputs(reply: Fields) -> PackOutputs:

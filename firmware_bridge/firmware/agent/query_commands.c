@@ -20,6 +20,9 @@ status_t handle_query_cell(agent_t *agent, reader_t *request, writer_t *reply) {
     soh_reading_t reading = {0};
     write_u8(reply, soh_cell_read(cell, &reading));
     write_reading(reply, &reading);
+    soh_life_t life = {0};
+    write_u8(reply, soh_cell_life(cell, &life));
+    write_life(reply, &life);
     return STATUS_OK;
 }
 

@@ -44,6 +44,17 @@ def test_a_table_gives_the_results_of_the_pack_calls_in_blocks_of_any_size(tmp_p
     assert [cell.predictions for cell in found] == whole
 
 
+@pytest.mark.parametrize("every_s", [None, 3600])
+def test_a_gauge_holds_only_part_of_an_endless_cycle(every_s, monkeypatch):
+    gauge, log = bundles.bundle("gauge"), bundles.cell_in_use(days=2)
+    log = edgesoh.add_faults(log, ["brief_wakes", "restarts,size=20000", "long_sleep,day=1"])
+    log = replace(log, cycle_count=np.ones_like(log.cycle_count))
+    whole, shown = edgesoh.predict(gauge, log, every_s=every_s), []
+    monkeypatch.setattr("edge_models.references.integer_reference._BLOCK_ROWS", 100)
+    assert predict_pieces(gauge, [log], every_s, watch=shown.append)[0] == whole
+    assert max(map(len, shown)) < sum(map(len, shown)) / 2
+
+
 def test_only_logs_that_share_time_current_and_rating_are_in_series():
     a, b, c = cells_in_series()
     others = [replace(a, current_a=-a.current_a), replace(a, rated_ah=3.0)]
