@@ -30,6 +30,25 @@ def test_gauges_in_series_pass_verify(board):
     assert report.passed, report
     assert report.cells_in_series == 2
     assert report.float_estimates > 100
+    assert all(cell.restarted.complete for cell in report.cells)
+
+
+def test_a_board_sleeps_for_months_and_restarts_where_the_log_says(board):
+    log = bundles.cell_in_use(days=2)
+    pauses_s = np.diff(log.time_s, prepend=log.time_s[0])
+    time_s = log.time_s + 130 * 86400 * (np.arange(len(pauses_s)) >= pauses_s.argmax())
+    log = dataclasses.replace(log, time_s=time_s, restarted=np.arange(len(time_s)) % 1500 == 700)
+    bled = dataclasses.replace(log, cell="bled", balancing_a=0.03 * (log.current_a > 0.2))
+    for logs in ([log], [log, bled]):
+        report = edgesoh.verify(board, bundles.bundle("gauge"), logs)
+        assert report.passed, report
+
+
+def test_verify_finds_a_fault_that_only_a_restart_shows(tmp_path):
+    fault = ("slept(cell, asleep_s);", "slept(cell, asleep_s / 10u);")
+    with faulty_board(tmp_path, "cell/cell.c", *fault) as board:
+        report = edgesoh.verify(board, bundles.bundle("gauge"), bundles.cell_in_use(days=2))
+    assert report.failures[0].startswith("With restarts: ")
 
 
 def test_verify_asks_the_board_for_its_alerts(tmp_path):

@@ -80,13 +80,16 @@ class Firmware:
     def save(self) -> list[bytes]:
         return [cell.save() for cell in self.cells]
 
-    def wake(self, wake: Wake) -> None:
+    def restart(self) -> None:
+        states = self.save()
+        self._start()
+        for cell, state in zip(self.cells, states, strict=True):
+            cell.restore(state)
+
+    def _wake(self, wake: Wake) -> None:
         if wake.restarted:
             self.flush()
-            states = self.save()
-            self._start()
-            for cell, state in zip(self.cells, states, strict=True):
-                cell.restore(state)
+            self.restart()
         self.cells[0].slept(wake.asleep_s)
 
     def feed(
@@ -95,7 +98,7 @@ class Firmware:
         row = 0
         for wake in woken:
             self._push(samples[row : wake.row], tape)
-            self.wake(wake)
+            self._wake(wake)
             row = wake.row
         self._push(samples[row:], tape)
 

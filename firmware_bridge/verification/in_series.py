@@ -79,6 +79,7 @@ class StringRun:
     def _restart(self) -> None:
         states = self._shut_down()
         self._start(self._row)
+        self._twin.restart()
         for cell, (tally, state) in enumerate(zip(self._tallies, states, strict=True)):
             if not self._series.restore(cell, state):
                 tally.note("state", "the board refuses its own state")
@@ -89,7 +90,7 @@ class StringRun:
             if wake.restarted:
                 self._restart()
             self._series.slept(0, wake.asleep_s)
-            self._twin.wake(wake)
+            self._twin.cells[0].slept(wake.asleep_s)
         self._push(len(self._samples), on_progress)
         self._shut_down()
         for tally in self._tallies:

@@ -105,6 +105,9 @@ class Verification:
             else:
                 self._repeat_in_series(own_logs, tallies, progress)
             self._cells_in_series += len(cells)
+        if self._is_gauge and image.serves(Command.SLEPT):
+            self._try_restarts(references, packs, progress)
+            self._try_restarts(references, [[cell] for cell in alone], progress)
 
     def _second_pass(self, logs: Sequence[Log], references: Iterable[Expected]) -> list[Tally]:
         tallies = [Tally(log.cell, each) for log, each in zip(logs, references, strict=True)]

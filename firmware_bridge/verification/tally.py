@@ -77,7 +77,8 @@ class Tally:
         row = Prediction.of(self.name, outcome.cycle_count, self._estimates[position])
         # The details and checks are the integer reference's. The board's stages and answers
         # hold the same numbers, or it has failed.
-        row = row.with_outputs(outcome.details, outcome.health)._replace(test_time_second=time_s)
+        row = row.with_outputs(outcome.details, outcome.health, outcome.life)
+        row = row._replace(test_time_second=time_s)
         shared = {name: value for name, value in row._asdict().items() if name in _CYCLE_FIELDS}
         check = self.reference.checks[position]
         return CycleResult(
