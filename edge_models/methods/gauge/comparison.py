@@ -154,6 +154,12 @@ def _step_links(settings: Settings, own: FilterState, steps: float_filter.Steps)
     yield _Link("covariance", "units", own.covariances, wanted.covariances, allowed)
 
 
+def _own_charges(records: Records) -> Floats:
+    """In and out of the cell. A balancer first cancels the string's current the other way."""
+    ways = records.charges - np.maximum(np.outer(records.balanced, [1, -1]), 0)
+    return np.maximum(ways, 0) + np.maximum(-ways, 0)[:, ::-1]
+
+
 def _report_links(
     settings: Settings, outcomes: Sequence[Outcome], run: _FloatRun, rating_mah: int
 ) -> Iterator[_Link]:
@@ -175,9 +181,10 @@ def _report_links(
     latest_v = findings["latest_voltage_q24"] / 2**24
     mean_v = np.where(records.voltage_v > 0, records.voltage_v, latest_v)[:, None]
     above_v = resistance_v[:, None] * (records.rates - records.loads[:, [Load.RATE]])
-    energies = np.maximum(records.charges * (mean_v + above_v), 0)
+    charges = _own_charges(records)
+    energies = np.maximum(charges * (mean_v + above_v), 0)
     for name, counters, wanted in (
-        ("charge", findings["charges_q16"] / 2**16, records.charges),
+        ("charge", findings["charges_q16"] / 2**16, charges),
         ("energy", findings["energies_q14"] / 2**14, energies),
     ):
         added = np.diff(counters, axis=0, prepend=0)
