@@ -82,8 +82,10 @@ def _split_recordings(files: list[Path], from_folder: bool) -> dict[Path, Group]
             alike.setdefault(split.Whole.of(file), []).append(file)
     groups: dict[Path, Group] = {}
     for whole, named in alike.items():
-        parts = list(filter(may_be_part, named)) if len(named) > 1 else []
-        if len(parts) > 1 and any(part.stat().st_size for part in parts):
+        # One look spares a folder of numbered tables the rest.
+        largest = max(named, key=lambda file: file.stat().st_size)
+        is_trace = len(named) > 1 and largest.stat().st_size and may_be_part(largest)
+        if is_trace and len(parts := list(filter(may_be_part, named))) > 1:
             groups |= dict.fromkeys(parts, Group(parts, whole.cell, from_folder, is_split=True))
     return groups
 

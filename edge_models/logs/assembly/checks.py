@@ -32,6 +32,7 @@ _STEADY_SHARE = 0.2
 _TIME_UNITS = "ns, us, ms, s, min, h or d"
 _FAST_TICKS, _SLOW_TICKS = 50, 950  # between rows, as at 20 Hz and at 1 Hz in milliseconds
 
+_MICROSECOND_TICKS = 9500  # as at 100 Hz
 _AGAINST_STEPS = "its voltage falls where current steps up, and rises where it steps down"
 _FAULTS = {
     "reversed_current": "the voltage moves against the sign of current",
@@ -104,6 +105,7 @@ class Checks:
     def __init__(self, sample: Recording, rated_ah: float | None) -> None:
         self._rated_ah, self._is_native = rated_ah, sample.is_native
         self._time_has_no_unit = "time" in sample.assumed_units
+        self._may_be_unix_time = sample.wall_is_utc
         self._interval_s = abs(typical_interval(np.sort(sample.time_s)))
         self._answers_against = not sample.is_native and answers_against_current(sample, rated_ah)
         self._found: defaultdict[str, _Finding] = defaultdict(_Finding)
@@ -196,12 +198,13 @@ class Checks:
     def _judge_ticks(self) -> list[str]:
         """A short log has no sweep to go by, but ms and us come in steps that seconds seldom do."""
         interval_s = self._interval_s
-        is_whole_minutes = interval_s % 60 == 0 and interval_s % 1000 != 0
-        if not (self._time_has_no_unit and interval_s >= _FAST_TICKS) or is_whole_minutes:
+        is_whole_minutes = (interval_s + 1) % 60 <= 2 and (interval_s + 1) % 1000 > 2
+        least = _MICROSECOND_TICKS if self._may_be_unix_time else _FAST_TICKS
+        if not (self._time_has_no_unit and interval_s >= least) or is_whole_minutes:
             return []
         doubt = f"its time has no unit, and in seconds its rows would be {interval_s:,.0f} s apart"
         if interval_s >= _SLOW_TICKS:
-            likely = "ms" if interval_s < 2e4 else "us" if interval_s < 2e7 else "ns"
+            likely = "ms" if interval_s < _MICROSECOND_TICKS else "us" if interval_s < 2e7 else "ns"
             raise LogError(
                 f"{doubt}. Give --time-unit {likely}, or whichever it has of {_TIME_UNITS}."
             )

@@ -5,7 +5,7 @@ import numpy as np
 from edge_models.logs.flow import possible_current, possible_voltage
 from edge_models.logs.recording import Recording, typical, typical_interval
 
-_LEAST_STEP_SHARE = 0.05  # of the highest current
+_LEAST_STEP_SHARE = 0.1  # of the highest current; constant power moves it by less
 _LAG_ROWS = 2  # A logger may read the voltage a row or two before or after the current.
 _LEAST_ANSWER_V = 0.005
 _LEAST_STANDARD_ERRORS = 5

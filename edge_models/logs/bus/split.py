@@ -96,7 +96,8 @@ class _Timeline:
         if before is None:
             return
         # Some loggers date each file anew, though its times carry on from the file before.
-        if not (part.first_s > _PAUSE_S > part.first_s + self._offset_s - self._end_s >= 0):
+        apart_s = (part.start_s - before.start_s) - (part.first_s - before.first_s)
+        if abs(apart_s) > _OVERLAP_S or part.first_s + self._offset_s < self._end_s:
             self._offset_s = part.start_s - self.parts[0].start_s
         pause_s = part.first_s + self._offset_s - self._end_s
         names = f"{before.path.name} and {part.path.name}"

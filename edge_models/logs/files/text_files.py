@@ -26,7 +26,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_IN_QUOTES = re.compile(rb'(?m)^"((?:[^"\n]|"")*+)"[,;\t ]*\r?$')
+_IN_QUOTES = re.compile(rb'(?m)^"((?:[^"\n]|"")*+)"(?:[,;\t ](?:"")?)*\r?$')
 _CODE_PAGES = ["cp1252", "gb18030", "cp949", "cp932"]
 
 

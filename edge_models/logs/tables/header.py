@@ -26,7 +26,8 @@ from edge_models.logs.tables.long_header import LONG, long_columns
 from edge_models.logs.units import UNITS, key_of, unit_named
 
 ROWS_SEARCHED = 1000
-_NUMBER_OR_TIME = re.compile(r"\s*[-+]?[.,]?\d[-+\d.,:/ eETZ]*([AP]M|[mu]?[VAs])?\s*")
+_NO_TABLE = "Check that its rows each hold a time, a voltage and a current."
+_NUMBER_OR_TIME = re.compile(r"\s*[-+]?[.,]?\d[-+\d.,:/ \xa0\u202f'eETZ]*([AP]M|[mu]?[VAs])?\s*")
 _NUMBER_START = re.compile(r"\s*[-+−]?[.,]?\d")  # noqa: RUF001
 
 
@@ -70,7 +71,8 @@ class Header:
             wanted = options.column(role)
             if wanted is not None and role not in self.columns and not _is_none(wanted):
                 kind = NotALogError if len(self.missing) == len(REQUIRED) else LogError
-                raise kind(f"it has no column '{wanted}'. Give --{role}-column one of: {shown}.")
+                advice = f"Give --{role}-column one of: {shown}." if shown else _NO_TABLE
+                raise kind(f"it has no column '{wanted}'. {advice}")
         if self.missing:
             flags = ", ".join(f"--{role}-column" for role in self.missing)
             raise (NotALogError if len(self.missing) > 1 else LogError)(
@@ -296,17 +298,19 @@ def _numbers_in(row: list[str]) -> set[int]:
 def _without_names(rows: list[list[str]], options: ReadOptions) -> Header | None:
     """The columns go by their numbers, from the first of several rows of samples."""
     for at, row in enumerate(rows[:ROWS_SEARCHED]):
-        if len(_numbers_in(row)) < len(REQUIRED) or _counts_columns(row):
+        # One reading may be missing from it, as from any row.
+        if len(_numbers_in(row)) < len(REQUIRED) - 1 or _counts_columns(row):
             continue
         limits.COLUMNS.check(len(row))
         following = [other for other in rows[at + 1 : at + 20] if any(other)][:4]
-        width = max(map(len, [row, *following]))
-        header = header_from([str(number + 1) for number in range(width)], options)
-        wanted = {c.index for role, c in header.columns.items() if role in REQUIRED}
-        are_samples = [len(_numbers_in(other)) >= len(REQUIRED) for other in following]
-        if wanted <= _numbers_in(row) and 2 * sum(are_samples) > len(following):
-            shown = "'" + " | ".join(row)[:80] + "'"
-            return replace(header, first_data_row=at, first_row=shown)
+        alike = [
+            other
+            for other in following
+            if len(other) == len(row) and len(_numbers_in(other)) >= len(REQUIRED)
+        ]
+        if 2 * len(alike) > len(following):
+            header = header_from([str(number + 1) for number in range(len(row))], options)
+            return replace(header, first_data_row=at, first_row="'" + " | ".join(row)[:80] + "'")
     return None
 
 

@@ -97,9 +97,9 @@ def _resistance_ohm(records: list[Record], rated_ah: float | None) -> Floats:
 
 
 def _check_unit(capacity_ah: Floats, rated_ah: float | None) -> None:
-    if rated_ah and (usual_ah := typical(capacity_ah)) > _MOST_OF_RATED * rated_ah:
+    if rated_ah and (most_ah := np.nanmax(capacity_ah, initial=0)) > _MOST_OF_RATED * rated_ah:
         raise LogError(
-            f"capacity_ah is typically {usual_ah:g}, but the cell is rated {rated_ah:g} Ah. "
+            f"capacity_ah reaches {most_ah:g}, but the cell is rated {rated_ah:g} Ah. "
             "Write it in Ah, not in mAh or percent, or correct the rating."
         )
 

@@ -240,3 +240,14 @@ def test_a_side_file_that_does_not_show_its_mark_asks(path):
     with pytest.raises(LogError, match=r"'1,000' under cycle_count.*--decimal"):
         read_log(path)
     assert read_log(path, decimal="point").labels.cycle_count.tolist() == [1000]
+
+
+def test_one_checkup_whose_comma_split_its_time_is_refused(path):
+    text = "test_time_second,capacity_ah,resistance_ohm\n10,2\n20,2\n11,500,2\n"
+    with pytest.raises(LogError, match="capacity_ah reaches 500"):
+        read_log(beside(path, "checkups", text), rated_ah=2)
+
+
+def test_unix_time_may_be_sparse(path):
+    write_table(path, {"timestamp": 1.7e9 + 1234 * CELL_S, "V": CELL_V, "A": CELL_A})
+    assert read_log(path).warnings == ()

@@ -232,3 +232,27 @@ def test_files_that_may_be_several_batteries(tmp_path, stem, later_s, cells, war
     logs = read_logs(tmp_path, **options)
     assert [len(log.time_s) for log in logs] == [120 // cells] * cells
     assert warning in logs[0].warnings[0]
+
+
+def test_a_split_mdf_of_frames_is_joined_by_each_files_start(tmp_path):
+    log = read_log(tmp_path, **write_parts(tmp_path, ["01.mf4", "02.mf4"]))
+    assert_cell(log)
+    assert log.source.contents.startswith("60 records: 60 of data")
+
+
+def test_files_that_are_dated_anew_may_carry_on_their_time(tmp_path):
+    options = write_cell(tmp_path / "0.asc", [])
+    lines = [f"{at}.0 1 351 Rx d 8 {m.data.hex(' ')}\n" for at, m in enumerate(cell_frames())]
+    for at in (0, 30):
+        head = f"date Mon Jun 2 12:00:{at:02} 2025\nbase hex\n"
+        (tmp_path / f"{at}.asc").write_text(head + "".join(lines[at : at + 30]))
+    assert_cell(read_log(tmp_path, **options))
+
+
+def test_the_end_of_a_signed_word_is_missing_whatever_its_scale(tmp_path):
+    counts = np.where(CELL_S == 9, 2**15 - 1, CELL_A * 32).astype(np.int16)
+    with asammdf.MDF(version="4.10") as file:
+        amps = asammdf.Signal(counts, CELL_S, name="Amps", conversion={"a": 1 / 32, "b": 0})
+        file.append([amps, asammdf.Signal(CELL_V, CELL_S, name="Volts")])
+        file.save(path := tmp_path / "a.mf4")
+    assert_cell(read_log(path, **SIGNALS), with_values(9, np.nan))
