@@ -12,6 +12,7 @@ _EXPORTS = {
     "train": "edge_models.training",
     "evaluate": "edge_models.evaluation",
     "Evaluation": "edge_models.evaluation",
+    "evaluate_life": "edge_models.evaluation",
     "predict": "edge_models.inference.prediction",
     "predict_pack": "edge_models.inference.prediction",
     "Prediction": "edge_models.references.estimates",

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from c_kernels._native import ffi, lib
-from c_kernels.binding.cell import output_of
+from c_kernels.binding.cell import Cell, output_of
 from c_kernels.binding.model import Model, allocate
 from c_kernels.description import Life
 
@@ -16,11 +16,7 @@ def forecast_life(
     share of today's."""
     cycles_q16 = np.rint(np.multiply(cycles, 2**16)).astype(np.uint32)
     soh_cpct = np.rint(np.multiply(soh_pct, 100)).clip(0, 2**16 - 1).astype(np.uint16)
-    if (
-        model.handle.tables == ffi.NULL
-        or len(cycles_q16) != len(soh_cpct)
-        or cycles_q16.sum() < 2**17
-    ):
+    if Cell(model).life() is None or len(cycles_q16) != len(soh_cpct) or cycles_q16.sum() < 2**17:
         raise ValueError("It takes a gauge that forecasts life, and a history of two cycles.")
     life, heights_q16 = ffi.new("soh_life_t *"), ffi.new("int32_t[]", lib.SOH_MAX_KNOTS)
     lib.binding_forecast_life(

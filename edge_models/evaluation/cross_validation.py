@@ -13,6 +13,7 @@ from edge_models.cells.labelled import LabelledCell, labelled_cells
 from edge_models.evaluation import in_use
 from edge_models.evaluation.charge import ChargeScore, ChargeTrace, score_charge
 from edge_models.evaluation.fold import FoldResult, run_fold
+from edge_models.evaluation.life import LifeScore, score_life
 from edge_models.evaluation.scores import (
     ByCycle,
     Contest,
@@ -31,7 +32,7 @@ from edge_models.methods.cycle.recipe import CycleRecipe
 from edge_models.methods.cycle.training.importance import mean_importance
 from edge_models.methods.cycle.training.steps import MIN_CELLS
 from edge_models.methods.estimator import Recipe
-from edge_models.methods.recipe import load_recipe
+from edge_models.methods.recipe import load_recipe, with_life_options
 from edge_models.references.estimates import Prediction
 from edge_models.training.train import tool_versions
 from edge_models.workers import Workers
@@ -75,6 +76,7 @@ class Evaluation:
     trained_on: list[str] = field(default_factory=list)  # each fold leaves out its own
     resistance_error_pct: dict[str, float] = field(default_factory=dict)  # by cell, where labelled
     charge: dict[str, ChargeScore] = field(default_factory=dict)  # a gauge's SOC, by method
+    life: dict[str, LifeScore] = field(default_factory=dict)  # if a scored cell's life ends
 
     @property
     def scores_only_charge(self) -> bool:
@@ -171,6 +173,7 @@ def score_folds(
         trained_on=[log.cell for log in training],
         resistance_error_pct=resistance_errors_pct(cells, predictions),
         charge=score_charge(traces),
+        life=score_life(trial for result in results for trial in result.life),
         cells={
             cell.name: ScoredCell(
                 fingerprints[cell.name],
@@ -207,6 +210,8 @@ def evaluate(
     logs: Iterable[Log],
     *,
     on: Iterable[Log] | None = None,
+    ageing: str | Path | None = None,
+    end_of_life_pct: float | None = None,
     seed: int = 0,
     sensor_errors: bool = False,
     jobs: int | None = None,
@@ -218,12 +223,13 @@ def evaluate(
 
     With `on`, it trains on `logs` and scores those cells instead, each with a model that saw no
     cell of its name. A gauge is scored by its latest estimate at each cycle's end, from day 15,
-    and by its state of charge wherever a log has a column of that.
+    and by its state of charge wherever a log has a column of that. Its life left is scored on
+    cells whose life ends; `ageing` and `end_of_life_pct` are as for `train`.
 
     The folds run on the local cores, or `jobs` of them, or on the Dask cluster at `scheduler`.
     A cell that cannot be used raises LogError, unless `on_error` takes it.
     """
-    chosen = load_recipe(recipe)
+    chosen = with_life_options(load_recipe(recipe), ageing, end_of_life_pct)
     if scheduler is None:
         require_tensorflow()
     teaches, scores, least = in_use.require_lessons, in_use.require_scored_days, 1

@@ -10,6 +10,7 @@ from edge_models.bundle import Bundle
 from edge_models.cells.labelled import LabelledCell
 from edge_models.evaluation import plain
 from edge_models.evaluation.charge import ChargeTrace
+from edge_models.evaluation.life import Trial
 from edge_models.evaluation.scores import ByCycle, given_by_cycle
 from edge_models.evaluation.sensor_errors import SENSOR_ERRORS
 from edge_models.inference.prediction import predict
@@ -35,6 +36,7 @@ class FoldResult:
     methods: dict[str, dict[str, ByCycle]] = field(default_factory=lambda: defaultdict(dict))
     sensor_errors: dict[str, dict[str, ByCycle]] = field(default_factory=lambda: defaultdict(dict))
     charge: dict[str, ChargeTrace] = field(default_factory=dict)
+    life: list[Trial] = field(default_factory=list)
 
 
 def _add_cell(result: FoldResult, bundle: Bundle, log: Log, sensor_errors: bool) -> None:

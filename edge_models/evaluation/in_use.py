@@ -5,7 +5,7 @@ A day here is a cycle of the log, which is how logs of batteries in use are labe
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -19,12 +19,16 @@ from edge_models.cells.samples import rated_mah
 from edge_models.compiler.image import build_image
 from edge_models.evaluation import charge, plain_filter
 from edge_models.evaluation.fold import FoldResult
+from edge_models.evaluation.life import log_trials
 from edge_models.evaluation.scores import ByCycle, given_by_cycle, scored_labels
 from edge_models.evaluation.sensor_errors import SENSOR_ERRORS
 from edge_models.inference.prediction import predict
 from edge_models.logs.labels import known_labels
 from edge_models.logs.log import Log
 from edge_models.methods.estimator import Recipe
+from edge_models.methods.gauge.estimator import GaugeEstimator
+from edge_models.methods.gauge.life.training import taught_lives
+from edge_models.methods.gauge.recipe import GaugeRecipe
 from edge_models.methods.gauge.records import Records
 from edge_models.methods.gauge.training.dataset import CellDataset
 from edge_models.references.estimates import FloatEstimate, Prediction
@@ -99,9 +103,12 @@ def _latest(outcomes: Sequence[Outcome], soh_pct: Iterable[float | None]) -> ByC
 
 
 def _rivals(
-    bundle: Bundle, bare: Model, circuit: plain_filter.Circuit, log: Log
+    bundle: Bundle,
+    bare: Model,
+    circuit: plain_filter.Circuit,
+    log: Log,
+    outcomes: Sequence[Outcome],
 ) -> dict[str, ByCycle]:
-    outcomes = integer_reference(bundle.model, log)
     floats = bundle.estimator.float_reference(bundle.files, log, outcomes)
     base = [each for each in integer_reference(bare, log, observe=False) if each.estimate.given]
     return {
@@ -121,7 +128,10 @@ def run_fold(
     sensor_errors: bool,
     progress: Progress,
 ) -> FoldResult:
+    taught = cast(GaugeRecipe, recipe).life.without({cell.name for cell in unseen})
+    recipe = recipe.model_copy(update={"life": taught})
     bundle = train(recipe, training, seed=seed, progress=progress)
+    lives = taught_lives(taught, training, bundle.estimator.traits.rated_mah / 1000)
     circuit = plain_filter.Circuit.fitted(training, seed)
     bare = Model(build_image(bundle.estimator.sections({}), {}))
     result = FoldResult(DISCHARGE, plain_filter.NAME, len(bundle.image), bundle.manifest.importance)
@@ -130,7 +140,10 @@ def run_fold(
         days = scored_labels(once_settled(cell), DISCHARGE)
         result.predictions[cell.name] = rows = _daily_rows(bundle, cell.log, days)
         result.methods["int8"][cell.name] = given_by_cycle(rows)
-        for method, answers in _rivals(bundle, bare, circuit, cell.log).items():
+        outcomes = integer_reference(bundle.model, cell.log)
+        if life := cast(GaugeEstimator, bundle.estimator).life:
+            result.life += log_trials(life, bundle.files, lives, cell.log, outcomes)
+        for method, answers in _rivals(bundle, bare, circuit, cell.log, outcomes).items():
             result.methods[method][cell.name] = standing(answers, {*days, *answers})
         if charge.has_reference(cell.log):
             result.charge[cell.name] = charge.trace_of(bundle.model, bare, circuit, cell.log)

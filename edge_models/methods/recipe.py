@@ -8,10 +8,18 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from edge_models.base.errors import InputError, RecipeError, suggestion
+from edge_models.cells.capacity_curves import read_ageing
 from edge_models.cells.datasheet import Datasheet
 from edge_models.methods.cycle.recipe import CycleRecipe
 from edge_models.methods.estimator import Recipe
 from edge_models.methods.estimators import ESTIMATORS
+from edge_models.methods.gauge.life.recipe import (
+    HIGHEST_END_PCT,
+    LOWEST_END_PCT,
+    Ageing,
+    LifeFromAgeing,
+    LifeRecipe,
+)
 
 _BUILT_IN = Path(__file__).parent / "recipes"
 _MAX_FILE_BYTES = 1 << 16
@@ -108,6 +116,33 @@ def with_datasheet(recipe: Recipe, path: str | Path) -> Recipe:
             "`gauge`."
         )
     return recipe.model_copy(update={"cell": load_datasheet(path)})
+
+
+def with_life_options(
+    recipe: Recipe, ageing: str | Path | None, end_of_life_pct: float | None
+) -> Recipe:
+    """None keeps what the recipe has. Raises RecipeError or LogError."""
+    if ageing is None and end_of_life_pct is None:
+        return recipe
+    life = getattr(recipe, "life", None)
+    if not (isinstance(life, LifeRecipe) and life.forecast):
+        raise RecipeError(
+            f"--ageing and --end-of-life are for a gauge's forecast of the life left, and "
+            f"`{recipe.name}` has none. Leave them out, or train `gauge`."
+        )
+    fields = dict(life)
+    if end_of_life_pct is not None:
+        fields["end_of_life_pct"] = end_of_life_pct
+    if ageing is not None:
+        fields["ageing"] = Ageing(read_ageing(ageing))
+    try:
+        life = (LifeFromAgeing if "ageing" in fields else LifeRecipe)(**fields)
+    except ValidationError as error:
+        raise RecipeError(
+            f"Life cannot end at {end_of_life_pct:g} % SOH. Give --end-of-life in percent, from "
+            f"{LOWEST_END_PCT} to {HIGHEST_END_PCT}."
+        ) from error
+    return recipe.model_copy(update={"life": life})
 
 
 def cycle_recipe_names() -> list[str]:

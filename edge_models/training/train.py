@@ -16,7 +16,7 @@ from edge_models.compiler.tflm import tflm_available
 from edge_models.logs.log import Log
 from edge_models.methods.estimator import Estimator, Examples, Recipe, Scores
 from edge_models.methods.estimators import ESTIMATORS, AnyEstimator
-from edge_models.methods.recipe import load_recipe, with_datasheet
+from edge_models.methods.recipe import load_recipe, with_datasheet, with_life_options
 from edge_models.references.networks import Files, compiled_networks, network_file
 from edge_models.training import checks
 
@@ -28,14 +28,18 @@ def train(
     logs: Iterable[Log] = (),
     *,
     cell: str | Path | None = None,
+    ageing: str | Path | None = None,
+    end_of_life_pct: float | None = None,
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> Bundle:
     """Trains a built-in recipe, or the one in a TOML file, on labelled cells.
 
-    `cell` is the path of a datasheet, with which a gauge needs no logs.
+    `cell` is the path of a datasheet, with which a gauge needs no logs. `ageing` is that of a
+    table of capacity by cycle, from which it learns the life left in place of the logs' labels.
     """
     recipe = with_datasheet(load_recipe(recipe), cell) if cell else load_recipe(recipe)
+    recipe = with_life_options(recipe, ageing, end_of_life_pct)
     if not 0 <= seed < 1 << 31:
         raise InputError(f"The seed {seed} is out of range. Choose 0 to {(1 << 31) - 1}.")
     kind = ESTIMATORS[recipe.estimator]

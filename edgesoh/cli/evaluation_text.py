@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from edgesoh.cli.console import say, show_table
 
 if TYPE_CHECKING:
-    from edge_models.evaluation import Evaluation
+    from edge_models.evaluation import Evaluation, LifeScore
     from edge_models.evaluation.scores import Score
 
 _LISTED_CELLS = 20
@@ -121,6 +121,23 @@ def _show_health(evaluation: "Evaluation") -> None:
         )
 
 
+def show_life(scores: Mapping[str, "LifeScore"]) -> None:
+    from edge_models.evaluation.life import ORIGINS_PCT, RULE
+
+    say("")
+    say(RULE)
+    for history, score in scores.items():
+        rows = [[name, *map(_number, errors)] for name, errors in score.errors_pct.items()]
+        say("")
+        show_table([history, *(f"at {origin} %" for origin in ORIGINS_PCT)], rows)
+        say(
+            f"Its 90 % interval holds {score.coverage_pct:.1f} % of the time, and "
+            f"{score.figure_pct:.1f} % of forecasts are more than a lower bound."
+        )
+        if score.lost_to:
+            say(f"The forecast loses to: {', '.join(score.lost_to)}.")
+
+
 def show_evaluation(evaluation: "Evaluation") -> None:
     from edge_models.base.wording import counted
 
@@ -131,3 +148,5 @@ def show_evaluation(evaluation: "Evaluation") -> None:
         _show_health(evaluation)
     if evaluation.charge:
         _show_charge(evaluation)
+    if evaluation.life:
+        show_life(evaluation.life)

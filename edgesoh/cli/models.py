@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from contextlib import closing
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,7 +15,7 @@ from edge_models.base.errors import InputError, LogError
 from edge_models.base.files import check_outputs, check_writable, write_atomically
 from edgesoh.cli.boards import EmptyV, FullV, Html, InitialSoh, InitialSohMargin
 from edgesoh.cli.console import progress_bar, say, show_pairs, warn
-from edgesoh.cli.evaluation_text import show_evaluation
+from edgesoh.cli.evaluation_text import show_evaluation, show_life
 from edgesoh.cli.log_input import LogInput, takes_logs
 from edgesoh.cli.verdicts import verdict_files
 
@@ -28,6 +29,17 @@ RecipeName = Annotated[
 ]
 BundlePath = Annotated[Path, typer.Argument(metavar="B.soh", help="A bundle from `edgesoh train`.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same model.")]
+Ageing = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        help="A table of cell, cycle_count and capacity_ah, to teach a gauge the life left.",
+    ),
+]
+EndOfLife = Annotated[
+    float | None,
+    typer.Option(metavar="PCT", help="The SOH at which a gauge's life ends. [default: 80]"),
+]
 Jobs = Annotated[
     int | None,
     typer.Option(metavar="N", min=1, help="Local workers. [default: as cores and memory allow]"),
@@ -61,6 +73,8 @@ def train(
         Path | None,
         typer.Option(metavar="CELL.toml", help="The cell's datasheet. A gauge then needs no log."),
     ] = None,
+    ageing: Ageing = None,
+    end_of_life: EndOfLife = None,
     seed: Seed = 0,
 ) -> None:
     """Train a model, quantize it, check it and write its bundle."""
@@ -68,10 +82,16 @@ def train(
 
     if not logs and not cell:
         raise InputError("Give the logs to train on, or for a gauge a datasheet with --cell.")
-    check_writable(out, [*logs.paths, Path(recipe), *filter(None, [cell])])
+    check_writable(out, [*logs.paths, Path(recipe), *filter(None, [cell, ageing])])
     with progress_bar() as progress:
         bundle = training.train(
-            recipe, logs.each() if logs else (), cell=cell, seed=seed, progress=progress
+            recipe,
+            logs.each() if logs else (),
+            cell=cell,
+            ageing=ageing,
+            end_of_life_pct=end_of_life,
+            seed=seed,
+            progress=progress,
         )
     bundle.save(out)
     show_pairs([*bundle.describe(), ("written to", str(out))])
@@ -88,8 +108,23 @@ class _SeveralAfterOn(TyperCommand):
         return super().parse_args(ctx, words)
 
 
+def _evaluate_life(recipe: str, ageing: Path, json_path: Path | None, **options: Any) -> None:
+    from edge_models.evaluation import evaluate_life
+
+    with (
+        verdict_files("evaluate", recipe, [ageing, Path(recipe)], json=json_path),
+        progress_bar() as progress,
+    ):
+        scores = evaluate_life(recipe, ageing, progress=progress, **options)
+    say(f"{recipe} on the curves of {ageing}, with a simulated gauge's error")
+    show_life(scores)
+    if json_path:
+        document = {"recipe": recipe, "life": {name: asdict(each) for name, each in scores.items()}}
+        write_atomically(json_path, json.dumps(document, indent=2) + "\n")
+
+
 @app.command(cls=_SeveralAfterOn)
-@takes_logs()
+@takes_logs(required=False)
 def evaluate(
     recipe: RecipeName,
     logs: LogInput,
@@ -107,6 +142,8 @@ def evaluate(
             "--sensor-errors", help="Also score with offset, gain, noise and slow sampling."
         ),
     ] = False,
+    ageing: Ageing = None,
+    end_of_life: EndOfLife = None,
     seed: Seed = 0,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -114,11 +151,21 @@ def evaluate(
     """Score a recipe on cells that it has not seen.
 
     It cross-validates by cell, and shows int8, float and the plain method side by side. With --on,
-    a training cell is left out while a cell of its name is scored.
+    a training cell is left out while a cell of its name is scored. With --ageing and no logs, it
+    scores a gauge's life left on those curves.
     """
     from edge_models import evaluation
 
-    inputs = [*logs.paths, *(on or ()), Path(recipe)]
+    if not logs:
+        if not ageing or on or html or sensor_errors:
+            raise InputError(
+                "Give the logs to train on. Only --ageing goes without them, and then not with "
+                "--on, --html or --sensor-errors."
+            )
+        options = {"rated_ah": logs.rated_ah, "end_of_life_pct": end_of_life, "seed": seed}
+        _evaluate_life(recipe, ageing, json_path, **options)
+        return
+    inputs = [*logs.paths, *(on or ()), Path(recipe), ageing]
     scored = LogInput(on, logs.rated_ah, logs.options) if on else None
     with (
         verdict_files("evaluate", recipe, inputs, json=json_path, html=html),
@@ -128,6 +175,8 @@ def evaluate(
             recipe,
             logs.each(logs.skip),
             on=scored.each(logs.skip) if scored else None,
+            ageing=ageing,
+            end_of_life_pct=end_of_life,
             seed=seed,
             sensor_errors=sensor_errors,
             jobs=jobs,

@@ -6,6 +6,7 @@ from statistics import fmean
 
 from edge_models.base.wording import counted
 from edge_models.evaluation import Evaluation, in_use
+from edge_models.evaluation.life import ORIGINS_PCT, RULE, LifeScore
 from edge_models.evaluation.scores import BASES, SCORED, Contest, Score, contests_of, shipped_method
 from edge_models.evaluation.shortcomings import false_confidence, large_errors
 from edgesoh.reports.cells import cell_section
@@ -112,6 +113,15 @@ def _scores_table(title: str, column: str, scores: Mapping[str, Score], caption:
     return Table(title, (column, "estimated, %", "worst cell, pp", "RMSE, pp", ""), rows, caption)
 
 
+def _life_table(score: LifeScore) -> Table:
+    header = ("method", *(f"at {origin} %" for origin in ORIGINS_PCT))
+    rows = [(method, *map(error_text, errors)) for method, errors in score.errors_pct.items()]
+    caption = f"{RULE} Its interval holds {score.coverage_pct:.0f} % of the time."
+    if score.lost_to:
+        caption += f" It loses to: {', '.join(score.lost_to)}."
+    return Table("Life left", header, rows, caption)
+
+
 def _scores_section(evaluation: Evaluation, contests: list[Contest]) -> Section:
     shipped = shipped_method(evaluation.methods)
     rows = [
@@ -130,6 +140,7 @@ def _scores_section(evaluation: Evaluation, contests: list[Contest]) -> Section:
         ),
         _scores_table("SOH by method", "method", evaluation.methods, base),
     ]
+    blocks += map(_life_table, evaluation.life.values())
     if evaluation.sensor_errors:
         scores = {"none": evaluation.methods[shipped], **evaluation.sensor_errors}
         blocks.append(_scores_table("With simulated sensor errors", "error", scores, ""))

@@ -18,6 +18,8 @@
 /* No line of soh_config.h: a gauge's image of version 2. It holds no tuning, and its known answer
  * is that of an earlier filter. */
 #define SOH_PART_UNTUNED_GAUGE 31u
+/* Nor is this: a gauge whose settings end with tables of shapes. */
+#define SOH_PART_SHAPE_TABLES 30u
 
 #define SOH_IF_LINKED(with, address) (((with) != 0) ? (address) : NULL)
 

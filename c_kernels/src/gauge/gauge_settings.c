@@ -45,7 +45,7 @@ static bool find_parts(soh_model_t *model, uint32_t section_bytes) {
     }
     const uint32_t tuned_bytes = fixed_bytes + (8u * words[SETTINGS_WORDS]);
     const bool has_shapes = (section_bytes - tuned_bytes) == (uint32_t)sizeof(soh_shape_tables_t);
-    model->tables = has_shapes ? &words[tuned_bytes / 4u] : NULL;
+    model->parts |= has_shapes ? soh_part_bit(SOH_PART_SHAPE_TABLES) : 0u;
     return has_shapes || (section_bytes == tuned_bytes);
 }
 
@@ -77,6 +77,10 @@ void soh_gauge_from_settings(soh_gauge_t *gauge, const soh_gauge_settings_t *set
 void soh_gauge_from_model(soh_gauge_t *gauge, const soh_model_t *model) {
     soh_gauge_from_settings(gauge, soh_gauge_settings(model));
     gauge->network = (model->head.program != NULL) ? &model->head : NULL;
-    gauge->shapes = (const soh_shape_tables_t *)model->tables;
+    if ((model->parts & soh_part_bit(SOH_PART_SHAPE_TABLES)) != 0u) {
+        const uint32_t *words = (const uint32_t *)model->settings;
+        const void *after_tuning = &words[SETTINGS_WORDS + 1u + (2u * words[SETTINGS_WORDS])];
+        gauge->shapes = (const soh_shape_tables_t *)after_tuning;
+    }
     (void)read_tuning(&gauge->tuning, model);
 }

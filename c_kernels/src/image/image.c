@@ -149,7 +149,7 @@ static soh_result_t open_sections(soh_model_t *model, const soh_image_header_t *
     if (result == SOH_OK) {
         result = open_estimator(model, &sections);
     }
-    model->parts = sections.parts;
+    model->parts |= sections.parts;
     return result == SOH_OK ? check_complete(model, &sections) : result;
 }
 

@@ -1,6 +1,7 @@
 """The gauge behind the common interface."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -18,6 +19,9 @@ from edge_models.logs.log import Log
 from edge_models.methods.estimator import Estimator, Scores, Traits
 from edge_models.methods.gauge import cell_model, comparison, rows
 from edge_models.methods.gauge.float_records import float_records
+from edge_models.methods.gauge.life.comparison import with_life
+from edge_models.methods.gauge.life.settings import NETWORK, LifeSettings, life_sections
+from edge_models.methods.gauge.life.training import TrainedLife, fit_life, taught_lives
 from edge_models.methods.gauge.reading.snapshot import ends_of
 from edge_models.methods.gauge.recipe import GaugeRecipe
 from edge_models.methods.gauge.records import GAP_MS, Load, Records
@@ -29,6 +33,7 @@ from edge_models.references.estimates import FloatEstimate, Prediction
 from edge_models.references.networks import Files, network_file
 
 _REST_C, _STEADY_C = 0.02, 0.1
+_DAYS_UNSEEN = 3  # which make a history long enough for a forecast
 _BASES = {
     "logs": "too few ageing cells to hold any out; three would measure it",
     "new_cells": "new cells and built-in ageing; three ageing cells would measure it",
@@ -37,26 +42,42 @@ _BASES = {
 }
 
 
+@dataclass(frozen=True)
+class _Fitted(Product):
+    life: TrainedLife | None = None
+
+
 class GaugeEstimator(Settings, Estimator):
     kind: Literal["gauge"] = "gauge"
+    life: LifeSettings | None = None
 
     recipe_type = GaugeRecipe
 
     @classmethod
     def read(cls, recipe: GaugeRecipe, logs: Iterable[Log], seed: int) -> GaugeExamples:
-        return steps.read(recipe, logs, seed)
+        logs = list(logs)
+        examples = steps.read(recipe, logs, seed)
+        rated_ah = examples.tables.settings.rated_mah / 1000
+        return replace(examples, lives=taught_lives(recipe.life, logs, rated_ah))
 
     @classmethod
     def fit(cls, examples: GaugeExamples, progress: Progress) -> Product:
-        return steps.fit(examples, progress)
+        product = steps.fit(examples, progress)
+        if not examples.recipe.life.forecast:
+            return product
+        life = fit_life(examples.recipe.life, examples.lives, examples.seed, progress)
+        return _Fitted(product.files | life.files, product.findings, life)
 
     @classmethod
     def calibrate(cls, examples: GaugeExamples, product: Product) -> Iterator[tuple[Self, Scores]]:
         settings, scores = steps.calibrate(examples, product)
-        yield cls(**dict(settings.with_tuning())), scores
+        learned = dict(settings.with_tuning())
+        if isinstance(product, _Fitted) and product.life:
+            learned["life"], scores = product.life.settings, scores | product.life.scores
+        yield cls(**learned), scores
 
     def sections(self, networks: Mapping[str, CompiledNetwork]) -> dict[str, bytes]:
-        return sections(self, networks)
+        return sections(self, networks) | (life_sections(self.life, networks) if self.life else {})
 
     def tolerance_pp(self, networks: Mapping[str, CompiledNetwork]) -> float:
         return comparison.tolerance_pp(self, networks.get("head"))
@@ -92,6 +113,9 @@ class GaugeEstimator(Settings, Estimator):
         names = [network_file("head", precision) for precision in ("float", "int8")]
         if any(self.output_volts) and (absent := [name for name in names if name not in files]):
             return f"it lacks {absent[0]}"
+        names = [network_file(NETWORK, precision) for precision in ("float", "int8")]
+        if any((name in files) != bool(self.life and self.life.has_network) for name in names):
+            return "its manifest does not describe its life network"
         return None if has_image else "its manifest does not describe its model"
 
     @property
@@ -115,12 +139,14 @@ class GaugeEstimator(Settings, Estimator):
             rated_mah=self.rated_mah,
             gap_ms=GAP_MS,
             reads_temperature=self.reads_temperature,
+            end_of_life_pct=self.life.end_of_life_pct if self.life else 0,
             continuous=True,
-            stage_names={"phase": "record", "indicators": "filter"},
+            stage_names={"phase": "record", "indicators": "filter", "encoder": "life"},
             facts=[
                 ("training saw" if self.basis == "logs" else "built for", ", ".join(seen)),
                 ("empty and full", "{0.empty_v:.2f} V and {0.full_v:.2f} V".format(ends_of(self))),
                 ("90 % interval", f"+/- {100 * self.margin_floor:.2f} pp or more; {basis}"),
+                ("life left", self.life.described if self.life else ""),
                 *(("warning", text) for text in self.warnings),
             ],
         )
@@ -133,7 +159,8 @@ class GaugeEstimator(Settings, Estimator):
     def compare(
         self, files: Files, log: Log, outcomes: Sequence[Outcome]
     ) -> list[FloatCheck | None]:
-        return comparison.compare(self, files, log, outcomes)
+        checks = comparison.compare(self, files, log, outcomes)
+        return with_life(self.life, files, [outcomes], [checks])[0]
 
     def _pack_records(self, logs: Sequence[Log]) -> list[Records]:
         rating_mah = rated_mah(logs[0]) or self.rated_mah
@@ -149,7 +176,8 @@ class GaugeEstimator(Settings, Estimator):
         self, files: Files, logs: Sequence[Log], outcomes: Sequence[Sequence[Outcome]]
     ) -> list[list[FloatCheck | None]]:
         cells = zip(logs, outcomes, self._pack_records(logs), strict=True)
-        return [comparison.compare(self, files, *each, logs[0]) for each in cells]
+        checks = [comparison.compare(self, files, *each, logs[0]) for each in cells]
+        return with_life(self.life, files, outcomes, checks)
 
     def by_cycle(self, outcomes: Sequence[Outcome]) -> dict[int, Outcome]:
         return rows.latest_by_cycle(outcomes)
@@ -167,7 +195,7 @@ class GaugeEstimator(Settings, Estimator):
         loads[:, Load.BENT], loads[:, Load.HYSTERESIS] = rate / 1.5, np.sign(rate)
         temperature_dc = np.full(len(soc), np.clip(250, *self.temperatures_dc))
         step_ms = np.full(len(soc), 10_000 * self.usual_health * HEALTH_UNIT)
-        step_ms[2 * len(down)] = 2 * GAP_MS
+        step_ms[2 * len(down)] = _DAYS_UNSEEN * 86_400_000 if self.life else 2 * GAP_MS
 
         samples = np.zeros(len(soc), SAMPLE)
         samples["time_ms"] = step_ms.cumsum()

@@ -7,6 +7,7 @@ from pydantic import Field
 from edge_models.base.frozen import Frozen
 from edge_models.cells.datasheet import Datasheet
 from edge_models.methods.estimator import Recipe
+from edge_models.methods.gauge.life.recipe import LifeRecipe
 
 
 class Network(Frozen):
@@ -23,4 +24,5 @@ class GaugeRecipe(Recipe):
     runs_on: Literal["board"] = "board"
     network: Network = Network()
     training: Training = Training()
+    life: LifeRecipe = LifeRecipe()
     cell: Datasheet | None = None

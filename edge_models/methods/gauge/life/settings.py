@@ -1,7 +1,7 @@
 """What the life forecast has learned, but for its network. life_settings.h explains each field."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -12,10 +12,10 @@ from edge_models.base.frozen import Frozen
 from edge_models.compiler import CompiledNetwork
 
 NETWORK = "life"
+LEAST_LIVES = 3
 MAX_CURVES, CURVE_KNOTS = 6, 33
 INPUT_STEPS, INPUT_SCALE = 127, 1 / 64  # to each side of 0, and the size of each
 
-Basis = Literal["trend", "curves", "network"]
 Percent = Annotated[float, Field(ge=0, le=200)]
 Gain = Annotated[float, Field(ge=0, le=8)]
 
@@ -33,6 +33,7 @@ class LifeSettings(Frozen):
     each_cell: bool = False
     lives: int = Field(default=0, ge=0)  # that training had
     has_usual_life: bool
+    has_network: bool = False
     log2_life_deviation: float = Field(ge=0.05, le=8)
     curves: tuple[Curve, ...] = Field(min_length=1, max_length=MAX_CURVES)
     low_gain: Gain = 1
@@ -42,21 +43,15 @@ class LifeSettings(Frozen):
     def log2_usual_life(self) -> float:
         return sum(curve.share * curve.log2_life for curve in self.curves)
 
-    def basis(self, has_network: bool) -> Basis:
+    @property
+    def described(self) -> str:
+        lives = f"{self.lives} whole {'life' if self.lives == 1 else 'lives'}"
+        basis = f"from {lives}, {'with' if self.has_network else 'without'} a network"
         if not self.has_usual_life:
-            return "trend"
-        return "network" if has_network else "curves"
-
-    def described(self, has_network: bool) -> str:
-        lives = f"{self.lives} {'life' if self.lives == 1 else 'lives'}"
-        return (
-            f"to {self.end_of_life_pct:g} %, "
-            + {
-                "trend": f"by the trend alone: training saw {lives} end, too few to learn from",
-                "curves": f"from the curves of {lives}, without a network",
-                "network": f"from the curves of {lives}, with a network",
-            }[self.basis(has_network)]
-        )
+            basis = (
+                f"by the trend alone: training had {lives} and needs {LEAST_LIVES}; see --ageing"
+            )
+        return f"until {self.end_of_life_pct:g} %, {basis}"
 
 
 def _q16(value: float) -> int:

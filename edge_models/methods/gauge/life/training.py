@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_models.base.progress import Progress
-from edge_models.logs.log import Flags, Floats
+from edge_models.logs.log import Flags, Floats, Log
 from edge_models.methods.gauge.life import curves
 from edge_models.methods.gauge.life.float_forecast import GAIN_PER_DOUBT, network_inputs
 from edge_models.methods.gauge.life.float_match import Match, Points, match
 from edge_models.methods.gauge.life.histories import Histories, simulated
-from edge_models.methods.gauge.life.lives import Life
+from edge_models.methods.gauge.life.lives import Life, lives_of_curves, lives_of_logs
 from edge_models.methods.gauge.life.network import Lesson, fit_network
-from edge_models.methods.gauge.life.recipe import LifeRecipe
-from edge_models.methods.gauge.life.settings import LifeSettings
+from edge_models.methods.gauge.life.recipe import LifeFromAgeing, LifeRecipe
+from edge_models.methods.gauge.life.settings import LEAST_LIVES, LifeSettings
 
-LEAST_LIVES, LEAST_LIVES_FOR_NETWORK = 3, 20
+LEAST_LIVES_FOR_NETWORK = 20
 _FOLDS = 3
 _HISTORIES, _HISTORIES_FOR_NETWORK = 360, 4500
 _MISSED_ON_EACH_SIDE = 0.045
@@ -95,6 +95,13 @@ def _learned(
     )
 
 
+def taught_lives(recipe: LifeRecipe, logs: Sequence[Log], rated_ah: float | None) -> list[Life]:
+    """The ageing table's if there is one, and otherwise the logs' own. Raises LogError."""
+    if isinstance(recipe, LifeFromAgeing):
+        return lives_of_curves(recipe.ageing.curves, rated_ah, recipe.end_of_life_pct)
+    return lives_of_logs(logs, recipe.end_of_life_pct)
+
+
 def fit_life(
     recipe: LifeRecipe, lives: Sequence[Life], seed: int, progress: Progress
 ) -> TrainedLife:
@@ -102,5 +109,9 @@ def fit_life(
         trained = TrainedLife(curves.trend(recipe.end_of_life_pct), {}, {})
     else:
         trained = _learned(recipe, lives, seed, progress)
-    chosen = {"each_cell": recipe.each_cell, "lives": len(lives)}
+    chosen = {
+        "each_cell": recipe.each_cell,
+        "lives": len(lives),
+        "has_network": bool(trained.files),
+    }
     return trained._replace(settings=trained.settings.model_copy(update=chosen))

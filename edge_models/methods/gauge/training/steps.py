@@ -14,6 +14,7 @@ from edge_models.fitting.job import Product, require_tensorflow, run_job
 from edge_models.logs.labels import known_labels
 from edge_models.logs.log import Log
 from edge_models.methods.estimator import Examples, Scores, TrainingCell
+from edge_models.methods.gauge.life.lives import Life
 from edge_models.methods.gauge.recipe import GaugeRecipe
 from edge_models.methods.gauge.settings import Settings
 from edge_models.methods.gauge.training import built_in
@@ -41,6 +42,7 @@ class GaugeExamples(Examples):
     tables: Tables
     folds: tuple[tuple[Tables, list[CellDataset]], ...]  # each with the cells that it has not seen
     findings: Sequence[Finding]
+    lives: Sequence[Life] = ()
 
 
 def _described(cell: CellDataset) -> TrainingCell:
