@@ -44,6 +44,19 @@ def test_a_board_sleeps_for_months_and_restarts_where_the_log_says(board):
         assert report.passed, report
 
 
+def test_a_pack_starts_over_after_a_reset_of_the_board():
+    logs, pressed = edgesoh.simulate_pack(2, days=1), []
+    with edgesoh.connect(board="host") as board:
+
+        def press_once(activity, done):
+            if activity == "Streaming" and done > 0.5 and not pressed:
+                pressed.append(board.emulator.press_reset())
+
+        report = edgesoh.verify(board, bundles.bundle("gauge"), logs, progress=press_once)
+    assert report.passed, report
+    assert (report.link.resets, report.cells_in_series) == (1, 2)
+
+
 def test_verify_finds_a_fault_that_only_a_restart_shows(tmp_path):
     fault = ("slept(cell, asleep_s);", "slept(cell, asleep_s / 10u);")
     with faulty_board(tmp_path, "cell/cell.c", *fault) as board:

@@ -6,7 +6,7 @@ Less capacity then means less current, and a leak more charge going in than comi
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -26,13 +26,13 @@ class Damage(NamedTuple):
     resistance: Floats | float = 1.0  # the same, besides that
     leak_per_day: Floats | float = 0.0  # of the rated capacity
 
-    def only(self, where: Flags) -> Self:
+    def only(self, where: Flags) -> "Damage":
         pairs = zip(self, Damage(), strict=True)
-        return self._make(np.where(where, own, sound) for own, sound in pairs)
+        return Damage(*(np.where(where, own, sound) for own, sound in pairs))
 
-    def plus(self, other: Self) -> Self:
+    def plus(self, other: "Damage") -> "Damage":
         capacity, resistance = self.capacity * other.capacity, self.resistance * other.resistance
-        return self._make((capacity, resistance, self.leak_per_day + other.leak_per_day))
+        return Damage(capacity, resistance, self.leak_per_day + other.leak_per_day)
 
 
 def _resistance_ohm(log: Log) -> float:
@@ -60,7 +60,7 @@ def _relabelled(measured: _Measured, damage: Damage, sound_ohm: float) -> _Measu
     if resistance_ohm is not None:
         resistance_ohm = (resistance_ohm + (damage.resistance - 1) * sound_ohm) / damage.capacity
     capacity_ah = measured.capacity_ah * damage.capacity
-    return replace(measured, capacity_ah=capacity_ah, resistance_ohm=resistance_ohm)  # type: ignore[arg-type]
+    return replace(measured, capacity_ah=capacity_ah, resistance_ohm=resistance_ohm)
 
 
 def damaged(log: Log, damage_at: Callable[[Floats], Damage]) -> Log:

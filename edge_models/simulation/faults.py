@@ -209,7 +209,7 @@ def _soh_at(log: Log, time_s: float) -> float:
     """1 if the log has no labels."""
     assert log.rated_ah
     if log.labels and (ok := log.labels.label_ok).any():
-        cycle = log.cycle_count[min(log.time_s.searchsorted(time_s), len(log.time_s) - 1)]
+        cycle = log.cycle_count[min(int(log.time_s.searchsorted(time_s)), len(log.time_s) - 1)]
         known = (log.labels.cycle_count[ok], log.labels.capacity_ah[ok])
         return float(np.interp(cycle, *known)) / log.rated_ah
     if log.checkups and (ok := np.isfinite(log.checkups.capacity_ah)).any():

@@ -76,7 +76,7 @@ def brief_wakes(log: Log, spell: Spell) -> Log:
     ends = np.flatnonzero((pauses_s(log) > spell.size) & spell.covers(log.time_s) & _resting(log))
     if not len(ends):
         raise InputError(f"{log.cell} never sleeps for {spell.size:g} s. Choose a duty that does.")
-    times_s = [np.arange(*log.time_s[end - 1 : end + 1], spell.size)[1:] for end in ends]
+    times_s = [np.arange(log.time_s[end - 1], log.time_s[end], spell.size)[1:] for end in ends]
     return _with_idle_rows(log, np.repeat(ends, list(map(len, times_s))), np.concatenate(times_s))
 
 

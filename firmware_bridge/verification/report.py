@@ -221,7 +221,8 @@ class Report:
     def failures(self) -> list[str]:
         """Every failed check, in words."""
         of_cells = [text for cell in self.cells for text in cell.failures(self.tolerance_pp)]
-        return of_cells + self.run_failures
+        # An earlier release explains the rest.
+        return self.run_failures + of_cells if self.older_agent else of_cells + self.run_failures
 
     @property
     def passed(self) -> bool:

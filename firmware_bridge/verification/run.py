@@ -187,8 +187,8 @@ class Verification:
             lanes[0].tally.note_pack_mismatch(difference)
 
     def _cell_report(self, cell: int) -> CellReport:
-        restarted = self._restart_tallies.get(cell)
-        return replace(self._tallies[cell].report(), restarted=restarted and restarted.report())
+        report, again = self._tallies[cell].report(), self._restart_tallies.get(cell)
+        return replace(report, restarted=again.report()) if again else report
 
     def report(self, error: str | None = None) -> Report:
         """`error` says why the run has not reached its end."""
