@@ -9,16 +9,32 @@ FINE_KNOTS = 81
 COARSE_KNOTS = 11
 LOAD_TERMS = 11
 GAUGE_INPUTS = 12
+STEPS_PER_AGE = 64
 GAUGE_OUTPUTS = 5
 INPUT_STEPS = 127
 GRID_PER_FULL = 192
 NETWORK_POINTS = 5
+TRACKING_STRIDE = 4
+WIDEST_STRIDE = 32
+SEARCH_MARGIN = 12
+KNEE_INDEX = 184
+STEEPEST_CURVE = 4
+LOADED_SHARE = 0.8
 LOST_SOC = 2.2
 LOST_VARIANCE = 1.44
 NARROWEST_VARIANCE = 5.960464477539063e-08
 WIDEST_VARIANCE = 1.5
 TAIL_WEIGHT = 7
 LONGEST_SLEEP_S = 100000000
+LONGEST_IDLE_MINUTES = 43200
+WARM = 50
+MONITOR_SPAN = 250
+VOLTAGE_STUCK_AT = 3
+CURRENT_STUCK_AT = 12
+STUCK_AT_REST = 4
+CURRENT_CLIPPED_AT = 96
+CLIPPING_SHOWN = 32
+CLIPPING_DENIED = 8
 GAUGE_GAP_MS = 600000
 GAUGE_LAGS = 3
 TAG_LIFE = 16126
@@ -62,19 +78,21 @@ STEEPEST_EVEN_CPCT = 12000
 SHOWN_JUMP_CPCT = 1000
 CHARGE_JUMP = 0.15
 
-STATES, TRAINED_STATES = 8, 8
+STATES, TRAINED_STATES = 10, 8
 
-STATE_UNITS = (0.25, 0.125, 0.001953125, 0.0009765625, 0.0625, 1, 1, 0.00390625)
+STATE_UNITS = (0.25, 0.125, 0.001953125, 0.015625, 0.0625, 1, 1, 0.00390625, 1, 0.125)
 
 STATE_LIMITS = (
     (-0.4, 4.4),
-    (3.2, 10),
+    (2.4, 10),
     (-16, 0),
     (-127, 127),
     (-127, 127),
     (-127, 127),
     (-127, 127),
     (-127, 127),
+    (-127, 127),
+    (-2, 4.8),
 )
 
 
@@ -89,6 +107,8 @@ class State(IntEnum):
     SHAPE = 5
     SECOND_SHAPE = 6
     BIAS = 7
+    TRANSIENT = 8
+    LOST_CAPACITY = 9
 
 
 class Load(IntEnum):
@@ -120,6 +140,24 @@ class Monitor(IntEnum):
     MISFIT = 0
     ODD_TEMPERATURE = 1
     ODD_RATE = 2
+
+
+class Drift(IntEnum):
+    """The states whose corrections are tested for a lasting sign."""
+
+    HEALTH = 0
+    OFFSET = 1
+    RESISTANCE = 2
+    BIAS = 3
+
+
+class Compared(IntEnum):
+    """What the cells of a pack are compared by."""
+
+    LOSS = 0
+    OFFSET = 1
+    RESISTANCE = 2
+    DOUBT = 3
 
 
 class Alert(IntFlag):
@@ -191,21 +229,22 @@ class Tuning(NamedTuple):
     """A soh_tuning_t, in ordinary numbers."""
 
     counting_variance: float
-    reset_variance: float
     doubt_variance: float
     unseen_health_variance: float
     unseen_trend_variance: float
-    busy_days: float
-    idle_wear: float
-    rated_per_wear: float
+    trend_minutes: float
+    wear_per_rated: float
+    noise_rate: float
+    rest_rate: float
     least_deviation: float
     doubted_deviation: float
     most_doubt: float
     widest_doubted_health: float
     full_noise: float
     past_the_knee: float
+    weigh_above: float
     search_above: float
-    narrowest_spread: float
+    transient_noise: float
     tables_noise_v: float
     odd_rate_v: float
     odd_temperature_v: float
@@ -213,6 +252,29 @@ class Tuning(NamedTuple):
     fresh_noise: float
     curve_shift: float
     unsure_health_v: float
+    disagreement: float
+    voltage_moving_rate: float
+    least_clipped_rate: float
+    clipped_v: float
+    clipped_soc: float
+    stuck_soc_variance: float
+    moved_kept: float
+    enough_information: float
+    latest_records: float
+    surprise_above: float
+    surprise_capacity_variance: float
+    surprise_offset_variance: float
+    surprise_resistance_variance: float
+    surprise_bias_variance: float
+    drift_pace: float
+    drift_pull: float
+    health_drift: float
+    offset_drift: float
+    resistance_drift: float
+    bias_drift: float
+    drift_growth: float
+    drift_trend_variance: float
+    drift_resistance_share: float
     outlier: float
     outliers_to_reset_soc: float
     blind_records_to_fault: float
@@ -223,6 +285,21 @@ class Tuning(NamedTuple):
     usual_misfit: float
     margin_per_monitor: float
     widest_useful_cpct: float
+    margin_per_surprise: float
+    margin_per_drift: float
+    usual_drift: float
+    margin_by_information: float
+    widest_by_information: float
+    soc_margin_floor: float
+    alert_offset: float
+    fastest_wear: float
+    alert_loss: float
+    resistance_lag_days: float
+    alert_rise: float
+    alert_above_pack: float
+    allowed_leak: float
+    alert_leak: float
+    compared_health: float
     initial_soh_cpct: float
     initial_margin_cpct: float
     empty_v: float
@@ -266,27 +343,41 @@ FINDINGS = np.dtype(
     [
         ("first_index", "<i4"),
         ("stride", "<i4"),
+        ("points", "<i4"),
+        ("break_kind", "<i4"),
         ("soc_reset", "<i4"),
-        ("full_early", "<i4"),
+        ("reached_full", "<i4"),
         ("resistance_uohm", "<u4"),
         ("soc_cpct", "<u4"),
         ("latest_voltage_q24", "<i4"),
-        ("means_q24", "<i4", (8,)),
-        ("covariances_q30", "<i4", (36,)),
+        ("means_q24", "<i4", (10,)),
+        ("covariances_q30", "<i4", (55,)),
         ("charges_q16", "<u4", (2,)),
         ("energies_q14", "<u4", (2,)),
         ("kept_ms", "<u4"),
+        ("information_q16", "<i4"),
+        ("least_health_q24", "<i4"),
+        ("usual_resistance_q24", "<i4"),
+        ("leak_q24", "<i4"),
         ("kept_cpct", "<u2"),
         ("kept_margin_cpct", "<u2"),
         ("age_minutes", "<u2"),
         ("evidence_q8", "<u2"),
-        ("monitors_q12", "<u2", (3,)),
+        ("monitors_q14", "<u2", (3,)),
+        ("latest_misfit_q14", "<u2"),
+        ("drifts_q11", "<i2", (4,)),
+        ("idle_minutes", "<u2"),
+        ("usual_idle_minutes", "<u2"),
         ("kept_status", "<u1"),
         ("status", "<u1"),
         ("alerts", "<u1"),
+        ("moved_q8", "<u1"),
+        ("current_stuck", "<u1"),
+        ("current_clipped", "<u1"),
+        ("voltage_stuck", "<u1"),
         ("outliers", "<u1"),
         ("blind_records", "<u1"),
-        ("cell_state_spare", "<u1", (1,)),
+        ("cell_state_spare", "<u1", (3,)),
     ]
 )
 
@@ -325,44 +416,89 @@ SETTINGS = {
 
 # By key: its field of Tuning, its bits of fraction and its default.
 TUNING = {
-    "counting_variance_q30": ("counting_variance", 30, 33672),
-    "reset_variance_q30": ("reset_variance", 30, 274877),
+    "counting_variance_q30": ("counting_variance", 30, 134690),
     "doubt_variance_q30": ("doubt_variance", 30, 3865470),
     "unseen_health_variance_q30": ("unseen_health_variance", 30, 1717986),
     "unseen_trend_variance_q30": ("unseen_trend_variance", 30, 4053239),
-    "busy_days_q24": ("busy_days", 24, 83886080),
-    "idle_wear_q24": ("idle_wear", 24, 1677721),
-    "rated_per_wear": ("rated_per_wear", 0, 10),
+    "trend_minutes": ("trend_minutes", 0, 4320),
+    "wear_per_rated_q24": ("wear_per_rated", 24, 2181038),
+    "noise_rate_q24": ("noise_rate", 24, 83886),
+    "rest_rate_q24": ("rest_rate", 24, 503316),
     "least_deviation_q24": ("least_deviation", 24, 7456540),
     "doubted_deviation_q24": ("doubted_deviation", 24, 4793490),
     "most_doubt_q24": ("most_doubt", 24, 1073741824),
     "widest_doubted_health_q24": ("widest_doubted_health", 24, 12079595),
     "full_noise_q24": ("full_noise", 24, 671088),
     "past_the_knee_q24": ("past_the_knee", 24, 66437775),
+    "weigh_above_q24": ("weigh_above", 24, 671088),
     "search_above_q24": ("search_above", 24, 2013265),
-    "narrowest_spread_q24": ("narrowest_spread", 24, 402653),
+    "transient_noise_q24": ("transient_noise", 24, 8388608),
     "tables_noise_v_q24": ("tables_noise_v", 24, 167772),
     "odd_rate_v_q24": ("odd_rate_v", 24, 503316),
     "odd_temperature_v_q24": ("odd_temperature_v", 24, 5033),
-    "freshly_found_q16": ("freshly_found", 16, 256),
-    "fresh_noise_q24": ("fresh_noise", 24, 5592405),
-    "curve_shift_q24": ("curve_shift", 24, 268435),
-    "unsure_health_v_q24": ("unsure_health_v", 24, 524288),
-    "outlier_q12": ("outlier", 12, 14336),
+    "freshly_found_q24": ("freshly_found", 24, 65536),
+    "fresh_noise_q24": ("fresh_noise", 24, 9227468),
+    "curve_shift_q24": ("curve_shift", 24, 187904),
+    "unsure_health_v_q24": ("unsure_health_v", 24, 398458),
+    "disagreement_q24": ("disagreement", 24, 33554432),
+    "voltage_moving_rate_q16": ("voltage_moving_rate", 16, 13107),
+    "least_clipped_rate_q24": ("least_clipped_rate", 24, 838860),
+    "clipped_v_q24": ("clipped_v", 24, 3523215),
+    "clipped_soc_q24": ("clipped_soc", 24, 147639500),
+    "stuck_soc_variance_q30": ("stuck_soc_variance", 30, 171798691),
+    "moved_kept_q24": ("moved_kept", 24, 9227468),
+    "enough_information_q16": ("enough_information", 16, 393216),
+    "latest_records_q24": ("latest_records", 24, 150994944),
+    "surprise_above_q24": ("surprise_above", 24, 5872025),
+    "surprise_capacity_variance_q30": ("surprise_capacity_variance", 30, 19859928),
+    "surprise_offset_variance_q30": ("surprise_offset_variance", 30, 32061759),
+    "surprise_resistance_variance_q30": ("surprise_resistance_variance", 30, 9895604),
+    "surprise_bias_variance_q30": ("surprise_bias_variance", 30, 281474976),
+    "drift_pace_q24": ("drift_pace", 24, 41943040),
+    "drift_pull_q24": ("drift_pull", 24, 37748736),
+    "health_drift_q11": ("health_drift", 11, 10240),
+    "offset_drift_q11": ("offset_drift", 11, 6963),
+    "resistance_drift_q11": ("resistance_drift", 11, 18432),
+    "bias_drift_q11": ("bias_drift", 11, 12288),
+    "drift_growth_q24": ("drift_growth", 24, 45298483),
+    "drift_trend_variance_q30": ("drift_trend_variance", 30, 34480684),
+    "drift_resistance_share_q24": ("drift_resistance_share", 24, 4194304),
+    "outlier_q24": ("outlier", 24, 58720256),
     "outliers_to_reset_soc": ("outliers_to_reset_soc", 0, 4),
     "blind_records_to_fault": ("blind_records_to_fault", 0, 8),
     "odd_temperature_dc": ("odd_temperature_dc", 0, 100),
     "odd_rate_q24": ("odd_rate", 24, 8388608),
     "credible_bias_q24": ("credible_bias", 24, 67108864),
     "credible_shape_q24": ("credible_shape", 24, 83886080),
-    "usual_misfit_q12": ("usual_misfit", 12, 1434),
+    "usual_misfit_q14": ("usual_misfit", 14, 5734),
     "margin_per_monitor_q24": ("margin_per_monitor", 24, 1342177),
     "widest_useful_cpct": ("widest_useful_cpct", 0, 1000),
+    "margin_per_surprise_q24": ("margin_per_surprise", 24, 5200936),
+    "margin_per_drift_q24": ("margin_per_drift", 24, 83886),
+    "usual_drift_q11": ("usual_drift", 11, 6144),
+    "margin_by_information_q24": ("margin_by_information", 24, 2516582),
+    "widest_by_information_q24": ("widest_by_information", 24, 4194304),
+    "soc_margin_floor_q24": ("soc_margin_floor", 24, 285212),
+    "alert_offset_q24": ("alert_offset", 24, 16106127),
+    "fastest_wear_q24": ("fastest_wear", 24, 402653),
+    "alert_loss_q24": ("alert_loss", 24, 4026531),
+    "resistance_lag_days": ("resistance_lag_days", 0, 10),
+    "alert_rise_q24": ("alert_rise", 24, 4194304),
+    "alert_above_pack_q24": ("alert_above_pack", 24, 8388608),
+    "allowed_leak_q24": ("allowed_leak", 24, 16777),
+    "alert_leak_q24": ("alert_leak", 24, 503316),
+    "compared_health_q24": ("compared_health", 24, 6710886),
     "initial_soh_cpct": ("initial_soh_cpct", 0, 0),
     "initial_margin_cpct": ("initial_margin_cpct", 0, 300),
     "empty_v_q24": ("empty_v", 24, 0),
     "full_v_q24": ("full_v", 24, 0),
     "taper_rate_q24": ("taper_rate", 24, 0),
+    "first_means_q24.transient": ("first_means", 24, 0),
+    "first_means_q24.lost_capacity": ("first_means", 24, 0),
+    "first_variances_q30.transient": ("first_variances", 30, 526133493),
+    "first_variances_q30.lost_capacity": ("first_variances", 30, 618475),
+    "wear_variances_q30.transient": ("wear_variances", 30, 107374),
+    "wear_variances_q30.lost_capacity": ("wear_variances", 30, 6184),
 }
 
 # For the struct module.

@@ -36,6 +36,7 @@ class FloatCheck(NamedTuple):
 
     soh_pct: float
     comparisons: Sequence[Comparison]
+    rejoined: int = 0  # times since the last check that float went on from the library's state
 
 
 def compare_worst(

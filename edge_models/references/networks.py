@@ -44,28 +44,47 @@ def _interpreter_module() -> Any:
     return interpreter
 
 
-def run_float(tflite: bytes, inputs: Floats) -> Floats:
-    """One flat output for each of the inputs along the first axis, each from a reset state."""
-    module = _interpreter_module()
-    try:
+class FloatNetwork:
+    """Gives one flat output for one input, each time from a reset state."""
+
+    def __init__(self, tflite: bytes) -> None:
+        module = _interpreter_module()
         # The default delegate announces itself on stderr, and gains nothing on models this small.
-        interpreter = module.Interpreter(
-            model_content=tflite,
-            experimental_op_resolver_type=module.OpResolverType.BUILTIN_WITHOUT_DEFAULT_DELEGATES,
-        )
-        interpreter.allocate_tensors()
-        (source,), (result,) = interpreter.get_input_details(), interpreter.get_output_details()
-        outputs = np.empty((len(inputs), int(np.prod(result["shape"]))))
-        for values, output in zip(inputs, outputs, strict=True):
+        resolver = module.OpResolverType.BUILTIN_WITHOUT_DEFAULT_DELEGATES
+        try:
+            self._interpreter = module.Interpreter(
+                model_content=tflite, experimental_op_resolver_type=resolver
+            )
+            self._interpreter.allocate_tensors()
+            (self._source,) = self._interpreter.get_input_details()
+            (self._result,) = self._interpreter.get_output_details()
+        except (ValueError, RuntimeError) as error:
+            raise _cannot_run(error) from error
+        self.input_count = int(np.prod(self._source["shape"]))
+        self.output_count = int(np.prod(self._result["shape"]))
+
+    def __call__(self, values: Floats) -> Floats:
+        interpreter, source = self._interpreter, self._source
+        try:
             interpreter.reset_all_variables()
             interpreter.set_tensor(
                 source["index"], values.astype(np.float32).reshape(source["shape"])
             )
             interpreter.invoke()
-            output[:] = interpreter.get_tensor(result["index"]).ravel()
-    except (ValueError, RuntimeError) as error:
-        raise BundleError(
-            f"LiteRT cannot run the bundle's float model ({error}). Upgrade ai-edge-litert, or "
-            "train the bundle again."
-        ) from error
-    return outputs
+        except (ValueError, RuntimeError) as error:
+            raise _cannot_run(error) from error
+        output: Floats = interpreter.get_tensor(self._result["index"]).ravel()
+        return output
+
+
+def _cannot_run(error: Exception) -> BundleError:
+    return BundleError(
+        f"LiteRT cannot run the bundle's float model ({error}). Upgrade ai-edge-litert, or train "
+        "the bundle again."
+    )
+
+
+def run_float(tflite: bytes, inputs: Floats) -> Floats:
+    """A row of outputs for each of the inputs along the first axis."""
+    network = FloatNetwork(tflite)
+    return np.array([network(values) for values in inputs], float).reshape(-1, network.output_count)

@@ -11,13 +11,17 @@ from tools.description.rows import Choice, Column, Constant, Field, State, Struc
 
 STATES = (
     State("soc", 1 / 4, "state of charge, as a share of today's capacity", (-0.4, 4.4)),
-    State("health", 1 / 8, "capacity, as a share of the rated capacity", (3.2, 10)),
+    State("health", 1 / 8, "capacity, as a share of the rated capacity", (2.4, 10)),
     State("trend", 1 / 512, "change of health for each day of wear", (-16, 0)),
-    State("offset", 1 / 1024, "of the current sensor, in C"),
+    State("offset", 1 / 64, "of the current sensor, in C"),
     State("resistance", 1 / 16, "beyond what is usual, in volts at 1C"),
     State("shape", 1, "a way in which cells of equal health differ, in deviations"),
     State("second_shape", 1, "another such way"),
     State("bias", 1 / 256, "of the voltage sensor, in volts"),
+    State("transient", 1, "how much more than usual the voltage lags behind a change of load",
+          first_variance=0.7**2, wear_variance=0.01**2),
+    State("lost_capacity", 1 / 8, "lost with no change in the curve, as when a parallel cell fails",
+          (-2, 4.8), first_variance=(8 * 0.003) ** 2, wear_variance=(8 * 0.0003) ** 2),
 )
 TRAINED_STATES = 8  # so many of the first have their priors in SETTINGS; the rest, in their rows
 
@@ -29,17 +33,33 @@ CONSTANTS = (
     Constant("FINE_KNOTS", FINE_KNOTS, "tables run over SOC, from -1/8 to 9/8"),
     Constant("COARSE_KNOTS", COARSE_KNOTS),
     Constant("LOAD_TERMS", LOAD_TERMS, "five loads, the same times the cold, and the hysteresis"),
-    Constant("GAUGE_INPUTS", INPUTS, "of the network"),
+    Constant("GAUGE_INPUTS", INPUTS, "of the network, besides age"),
+    Constant("STEPS_PER_AGE", 64, "of that input"),
     Constant("GAUGE_OUTPUTS", OUTPUTS),
     Constant("INPUT_STEPS", 127, "to each side of an input's centre"),
     Constant("GRID_PER_FULL", 192, "the model is read on a grid of SOC: a step of its int8 input"),
-    Constant("NETWORK_POINTS", 5, "grid points at which the network runs for each record"),
+    Constant("NETWORK_POINTS", 5, "grid points at which the network runs while SOC is unsure"),
+    Constant("TRACKING_STRIDE", 4, "between the two at which it runs otherwise"),
+    Constant("WIDEST_STRIDE", 32),
+    Constant("SEARCH_MARGIN", 12, "grid points at each end of the tables that a search leaves out"),
+    Constant("KNEE_INDEX", 184, "where a flat curve, as LFP's, turns up towards full"),
+    Constant("STEEPEST_CURVE_Q24", 4, "in volts for each unit of the SOC state"),
+    Constant("LOADED_SHARE_Q24", 0.8, "of the overpotential grows with the load"),
     Constant("LOST_SOC_Q24", 4 * 0.55, "the SOC state while it is unknown"),
     Constant("LOST_VARIANCE_Q30", (4 * 0.3) ** 2),
     Constant("NARROWEST_VARIANCE_Q30", 2**-24, "rounding must not take a variance below 0"),
     Constant("WIDEST_VARIANCE_Q30", 1.5),
     Constant("TAIL_WEIGHT", 7, "the degrees of freedom of the Student's t that weighs grid points"),
     Constant("LONGEST_SLEEP_S", 100_000_000, "a longer one wears a cell no more"),
+    Constant("LONGEST_IDLE_MINUTES", 30 * 1440, "that can count as a usual pause"),
+    Constant("WARM_Q8", 50, "whole records before the first estimate: one rated capacity"),
+    Constant("MONITOR_SPAN_Q8", 250, "whole records that the monitors average"),
+    Constant("VOLTAGE_STUCK_AT", 3, "records in which the current disagreed"),
+    Constant("CURRENT_STUCK_AT", 12, "records in which the voltage disagreed"),
+    Constant("STUCK_AT_REST", 4, "one at rest counts as so many"),
+    Constant("CURRENT_CLIPPED_AT", 96, "a score that falls by 1 with each other record"),
+    Constant("CLIPPING_SHOWN", 32, "it rises so when the voltage passes a plateau of current"),
+    Constant("CLIPPING_DENIED", 8, "and falls so when it does not"),
 
     Constant("GAUGE_GAP_MS", 600_000, "samples further apart have a gap between them"),
     Constant("GAUGE_LAGS", LAGS),
@@ -163,6 +183,22 @@ MONITORS = Choice("monitor", "Running means over the latest records.", {
     "odd_rate": "and under such loads",
 })
 
+DRIFTS = Choice("drift", "The states whose corrections are tested for a lasting sign.", {
+    "health": "", "offset": "", "resistance": "", "bias": "",
+})
+
+COMPARED = Choice("compared", "What the cells of a pack are compared by.", {
+    "loss": "charge that left the cell uncounted in one record",
+    "offset": "that state",
+    "resistance": "in volts at 1C",
+    "doubt": "two deviations of the charge that the cell lacks",
+})
+
+PACK_MEANS = Struct("pack_means", "Over the cells of a pack whose health is known.", (
+    Field("means_q24", "i32", "by soh_compared_t", (len(COMPARED.members),)),
+    Field("cells", "u32", "how many those are", within=(0, 4096)),
+))
+
 ALERTS = Choice("alert", "", {  # a bit each, so add at the end
     "leak": "the cell loses charge that its neighbours keep",
     "sudden_loss": "its capacity fell faster than wear explains",
@@ -191,16 +227,30 @@ CELL_STATE = Struct("cell_state", "All that the gauge has learned of one cell.",
     Field("age_minutes", "u16", "since an estimate last gave numbers"),
     Field("alerts", "u8", "soh_alert_t bits"),
     Field("evidence_q8", "u16", "whole records with a voltage, up to the span of the monitors"),
-    Field("monitors_q12", "u16", "by soh_monitor_t", (len(MONITORS.members),)),
+    Field("monitors_q14", "u16", "by soh_monitor_t", (len(MONITORS.members),), was="monitors_q12"),
+    Field("latest_misfit_q14", "u16", "as that monitor, over the last few records"),
+    Field("information_q16", "i32", "a record's mean 1 / variance of health", initial=100),
+    Field("drifts_q11", "i16", "by soh_drift_t", (len(DRIFTS.members),)),
+    Field("moved_q8", "u8", "how far SOC has moved of late, in records", initial=255 / 256),
+    Field("idle_minutes", "u16", "since charge last moved"),
+    Field("usual_idle_minutes", "u16", "the longest such pause of late"),
+    Field("current_stuck", "u8", "counts towards SOH_CURRENT_STUCK_AT"),
+    Field("current_clipped", "u8", "towards SOH_CURRENT_CLIPPED_AT"),
+    Field("voltage_stuck", "u8", "towards SOH_VOLTAGE_STUCK_AT"),
+    Field("least_health_q24", "i32", "that wear alone could have left, in that state's unit"),
+    Field("usual_resistance_q24", "i32", "that state, lagging by days", initial=2),
+    Field("leak_q24", "i32", "charge lost beyond the neighbours', in rated capacities"),
     Field("outliers", "u8", "innovations in a row that were too large"),
     Field("blind_records", "u8", "records in a row without a voltage"),
 ))
 
 FINDINGS = Struct("findings", "How a record was read: SOH_STAGE_INDICATORS's data.", (
     Field("first_index", "i32", "the first grid point at which the model was read"),
-    Field("stride", "i32", "between those points; 0 if the record had no voltage"),
+    Field("stride", "i32", "between those points"),
+    Field("points", "i32", "how many there were; 0 if the record's voltage was not read"),
+    Field("break_kind", "i32", "as the filter judged it, knowing the offset"),
     Field("soc_reset", "i32", "1 if the record showed that SOC was lost"),
-    Field("full_early", "i32", "1 if full came as an outlier"),
+    Field("reached_full", "i32", "1 if full came unforeseen"),
     Field("resistance_uohm", "u32", "as in soh_details_t"),
     Field("soc_cpct", "u32", "as in soh_details_t"),
     Field("latest_voltage_q24", "i32", "the record's mean, or else the latest reading, in volts"),
@@ -220,6 +270,7 @@ SAVED = Struct("saved", "What soh_cell_save keeps, field by field.", (
     Field("resistance_q24", "i32", "in volts at 1C, for another model to take over", within=(0, 4)),
     Field("recent", RECENT_LOAD),
     Field("intake", "u32", "a soh_saved_intake_t; a new layout takes a new name", (92,)),
+    Field("pack", PACK_MEANS),
     Field("cell_state", CELL_STATE),
     Field("reading", SAVED_READING),
 ))
@@ -284,8 +335,10 @@ LIFE = Struct("life", "", (
     Field("is_own", "bool", "false if it is that of another cell of the pack"),
 ), public=True)
 
-CHOICES = (LOADS, BREAKS, MONITORS)
-STRUCTS = (RECORD, RECENT_LOAD, MEASUREMENT, KALMAN, CELL_STATE, FINDINGS, SAVED_READING, SAVED)
+CHOICES = (LOADS, BREAKS, MONITORS, DRIFTS, COMPARED)
+STRUCTS = (
+    RECORD, RECENT_LOAD, MEASUREMENT, KALMAN, PACK_MEANS, CELL_STATE, FINDINGS, SAVED_READING, SAVED
+)
 OBSERVED = (MEASUREMENT, FINDINGS)  # these get a NumPy type
 PUBLIC = (DETAILS, HEALTH, READING, LIFE)  # each fills in its typedef in soh.h
 
@@ -297,14 +350,14 @@ RELEASED_COLUMNS = (
 # ---- Tuning, which the image holds. Variances and deviations are in the states' units.
 
 TUNING = (
-    tuning("counting_variance_q30", (4 * 0.0014) ** 2, 0, 1, "of SOC, for each capacity counted"),
-    tuning("reset_variance_q30", (4 * 0.004) ** 2, 0, 1, "of SOC, for a restart under load"),
+    tuning("counting_variance_q30", (4 * 0.0028) ** 2, 0, 1, "of SOC, for each capacity counted"),
     tuning("doubt_variance_q30", (4 * 0.015) ** 2, 0, 1, "of SOC, for a doubtful break"),
     tuning("unseen_health_variance_q30", (8 * 0.005) ** 2, 0, 1, "for use that nobody saw"),
     tuning("unseen_trend_variance_q30", (512 * 0.00012) ** 2, 0, 1, "for the same"),
-    tuning("busy_days_q24", 5, 0, 100, "so much of a sleep wears a cell as use does"),
-    tuning("idle_wear_q24", 0.1, 0, 1, "days of wear for each further day"),
-    tuning("rated_per_wear", 10, 1, 1000, "rated capacities that make a day of wear"),
+    tuning("trend_minutes", 3 * 1440, 0, 65_535, "the trend holds so far past the usual pause"),
+    tuning("wear_per_rated_q24", 0.13, 0, 10, "days of wear for each rated capacity that passes"),
+    tuning("noise_rate_q24", 0.005, 0, 1, "a smaller current, in C, is no use of the cell"),
+    tuning("rest_rate_q24", 0.03, 0, 1, "and a larger one is a load"),
     tuning("least_deviation_q24", 1 / 2.25, 0, 1, "of an innovation, as a share of its size"),
     tuning("doubted_deviation_q24", 1 / 3.5, 0, 1, "of SOC, as a share of its miss at full"),
     tuning("most_doubt_q24", 64, 1, 64, "that doubt multiplies a deviation by no more"),
@@ -312,26 +365,68 @@ TUNING = (
     tuning("full_noise_q24", 4 * 0.01, 0.001, 1, "of full, as a reading of SOC"),
     tuning("past_the_knee_q24", 4 * 0.99, 0, 4.4, "SOC once a flat curve has turned up"),
 
-    tuning("search_above_q24", 4 * 0.03, 0.01, 2, "a deviation of SOC that calls for a search"),
-    tuning("narrowest_spread_q24", 4 * 0.006, 0.02, 1, "of SOC, when grid points are weighed"),
+    tuning("weigh_above_q24", 4 * 0.01, 0.02, 2, "a deviation of SOC that calls for five points"),
+    tuning("search_above_q24", 4 * 0.03, 0.02, 2, "and one that calls for a search"),
+    tuning("transient_noise_q24", 0.5, 0, 10, "noise for each volt of the transient"),
     tuning("tables_noise_v_q24", 0.01, 0, 1, "what the tables miss without the network"),
     tuning("odd_rate_v_q24", 0.03, 0, 1, "noise for each C beyond what training saw"),
     tuning("odd_temperature_v_q24", 0.0003, 0, 0.01, "and for each tenth of a degree, times C"),
-    tuning("freshly_found_q16", 1 / 256, 0, 1, "SOC is fresh while the guessed load is above this"),
-    tuning("fresh_noise_q24", 1 / 3, 0, 1, "the share of the noise then, since no error repeats"),
-    tuning("curve_shift_q24", 4 * 0.004, 0, 1, "how far along SOC the model's curve may be off"),
-    tuning("unsure_health_v_q24", 0.25 / 8, 0, 1, "noise for each deviation of health"),
+    tuning("freshly_found_q24", 1 / 256, 0, 1, "SOC is fresh while the guessed load is above this"),
+    tuning("fresh_noise_q24", 0.55, 0, 1, "the share of the noise then, since no error repeats"),
+    tuning("curve_shift_q24", 4 * 0.0028, 0, 1, "how far along SOC the model's curve may be off"),
+    tuning("unsure_health_v_q24", 0.19 / 8, 0, 1, "noise for each deviation of health"),
 
-    tuning("outlier_q12", 3.5, 1, 100, "an innovation of more deviations is an outlier"),
+    tuning("disagreement_q24", 2, 0.1, 100, "more deviations than this indict a frozen sensor"),
+    tuning("voltage_moving_rate_q16", 0.2, 0, 100, "a step of current that must move the voltage"),
+    tuning("least_clipped_rate_q24", 0.05, 0, 100, "no sensor clips below this, in C"),
+    tuning("clipped_v_q24", 0.21, 0, 10, "noise for each C on a plateau that may be clipped"),
+    tuning("clipped_soc_q24", 4 * 2.2, 0, 100, "deviation of SOC for each capacity counted there"),
+    tuning("stuck_soc_variance_q30", (4 * 0.1) ** 2, 0, 1, "of SOC, from voltage alone"),
+
+    tuning("moved_kept_q24", 0.55, 0, 1, "the share of `moved` that outlasts a record"),
+    tuning("enough_information_q16", 6, 0.001, 4000, "with less, health takes part of its gain"),
+    tuning("latest_records_q24", 9, 1, 100, "that the latest misfit averages"),
+    tuning("surprise_above_q24", 0.35, 0, 4, "it surprises this far above twice the usual misfit"),
+    tuning("surprise_capacity_variance_q30", (8 * 0.017) ** 2, 0, 1, "for a surprise of 1"),
+    tuning("surprise_offset_variance_q30", (64 * 0.0027) ** 2, 0, 1, "likewise"),
+    tuning("surprise_resistance_variance_q30", (16 * 0.006) ** 2, 0, 1, "likewise"),
+    tuning("surprise_bias_variance_q30", (256 * 0.002) ** 2, 0, 1, "likewise"),
+    tuning("drift_pace_q24", 2.5, 0, 10, "a drift spans 2 / this squared of the filter's memory"),
+    tuning("drift_pull_q24", 2.25, 0, 10, "no innovation adds more deviations to it"),
+    tuning("health_drift_q11", 5, 0.1, 15, "a larger drift widens the state's variance"),
+    tuning("offset_drift_q11", 3.4, 0.1, 15, "likewise"),
+    tuning("resistance_drift_q11", 9, 0.1, 15, "likewise"),
+    tuning("bias_drift_q11", 6, 0.1, 15, "likewise"),
+    tuning("drift_growth_q24", 2.7, 0, 100, "by so many times itself, for an excess of 1"),
+    tuning("drift_trend_variance_q30", (512 * 0.00035) ** 2, 0, 1, "with that of health"),
+    tuning("drift_resistance_share_q24", 4 * 0.25**2, 0, 10, "of what that of health gains"),
+
+    tuning("outlier_q24", 3.5, 1, 100, "an innovation of more deviations is an outlier"),
     tuning("outliers_to_reset_soc", 4, 1, 200, "after so many in a row, the next resets SOC"),
     tuning("blind_records_to_fault", 8, 1, 255, "records without a voltage that make a fault"),
     tuning("odd_temperature_dc", 100, 0, 1000, "this far beyond training is unfamiliar"),
     tuning("odd_rate_q24", 0.5, 0, 50, "and so is this, in C"),
     tuning("credible_bias_q24", 4, 0, 127, "a larger bias state is unfamiliar"),
     tuning("credible_shape_q24", 5, 0, 127, "and so is a larger shape"),
-    tuning("usual_misfit_q12", 1434 / 4096, 0, 4, "a misfit up to this widens no interval"),
+    tuning("usual_misfit_q14", 0.35, 0, 4, "a misfit up to this widens no interval"),
     tuning("margin_per_monitor_q24", 0.08, 0, 1, "of the rating, for each 1 beyond what is usual"),
     tuning("widest_useful_cpct", 1000, 0, 10_000, "a wider margin is `unsure`"),
+    tuning("margin_per_surprise_q24", 0.31, 0, 1, "of the rating, for a surprise of 1"),
+    tuning("margin_per_drift_q24", 0.005, 0, 1, "for each 1 of health's drift beyond the next"),
+    tuning("usual_drift_q11", 3, 0, 15, "a drift up to this widens no interval"),
+    tuning("margin_by_information_q24", 0.15, 0, 10, "of the rating, over the mean information"),
+    tuning("widest_by_information_q24", 0.25, 0, 1, "that adds no more"),
+    tuning("soc_margin_floor_q24", 0.017, 0, 1, "what the model's own error adds to SOC's margin"),
+
+    tuning("alert_offset_q24", 64 * 0.015, 0, 100, "a larger offset state raises current_sensor"),
+    tuning("fastest_wear_q24", 8 * 0.003, 0, 8, "of health in a day, besides twice the trend"),
+    tuning("alert_loss_q24", 8 * 0.03, 0, 8, "health this far below that raises sudden_loss"),
+    tuning("resistance_lag_days", 10, 1, 10_000, "of its usual value; a capacity is a day too"),
+    tuning("alert_rise_q24", 0.25, 0, 10, "a rise by this share raises high_resistance"),
+    tuning("alert_above_pack_q24", 0.5, 0, 10, "and so does this share above the pack's mean"),
+    tuning("allowed_leak_q24", 0.001, 0, 1, "of the rating in a day, beyond the neighbours' loss"),
+    tuning("alert_leak_q24", 0.03, 0, 1, "so much more in all raises leak"),
+    tuning("compared_health_q24", 8 * 0.05, 0, 8, "cells with more doubt of health are left out"),
 
     tuning("initial_soh_cpct", 0, 0, 12_500, "a cell starts as by soh_cell_set_soh, unless 0"),
     tuning("initial_margin_cpct", 300, 1, 3000, "with this margin"),

@@ -2,12 +2,11 @@
 
 #include "base/fixed_point.h"
 #include "gauge/fixed_math.h"
+#include "gauge/monitors.h"
+#include "gauge/sensor_checks.h"
 #include "interface/estimator.h"
 
-#define ONE_Q12 4096
-#define WARM_Q8 (50u * 256u) /* one rated capacity's worth of records */
-#define MONITOR_SPAN_Q8 (250 * 256)
-#define WORST_MISFIT_Q12 (4 * ONE_Q12)
+#define ONE_Q14 16384
 #define NORMAL_90_Q24 SOH_Q24(1.645) /* deviations to each side that hold 90 % */
 
 void soh_cell_state_start(soh_cell_state_t *cell_state, const soh_gauge_t *gauge) {
@@ -17,19 +16,22 @@ void soh_cell_state_start(soh_cell_state_t *cell_state, const soh_gauge_t *gauge
 }
 
 void soh_cell_state_shorten_monitors(soh_cell_state_t *cell_state) {
-    if (cell_state->evidence_q8 > WARM_Q8) {
-        cell_state->evidence_q8 = (uint16_t)WARM_Q8;
+    if (cell_state->evidence_q8 > (uint16_t)SOH_WARM_Q8) {
+        cell_state->evidence_q8 = (uint16_t)SOH_WARM_Q8;
     }
 }
 
 int32_t soh_cell_state_resistance_q24(const soh_cell_state_t *cell_state,
                                       const soh_gauge_settings_t *settings) {
-    int32_t resistance = settings->resistance_v;
+    const int32_t *means_q24 = cell_state->kalman.means_q24;
+    int32_t resistance =
+        soh_plus_times(settings->resistance_v, settings->resistance_by_state_v[SOH_STATE_HEALTH],
+                       means_q24[SOH_STATE_LOST_CAPACITY]);
     for (uint32_t state = 0u; state < SOH_TRAINED_STATES; state++) {
-        resistance = soh_plus(resistance, soh_times(settings->resistance_by_state_v[state],
-                                                    cell_state->kalman.means_q24[state]));
+        resistance =
+            soh_plus_times(resistance, settings->resistance_by_state_v[state], means_q24[state]);
     }
-    return soh_limit(resistance, 0, SOH_Q24(4));
+    return soh_limit(soh_times(resistance, soh_load_factor_q24(means_q24)), 0, SOH_Q24(4));
 }
 
 static void add_to_counter(uint32_t *counter, int32_t amount) {
@@ -81,90 +83,6 @@ void soh_cell_state_count(soh_cell_state_t *cell_state, const soh_gauge_settings
     }
 }
 
-static int32_t oddness_q12(int32_t value, const int32_t *range, int32_t allowed) {
-    const bool odd =
-        (value < ((int64_t)range[0] - allowed)) || (value > ((int64_t)range[1] + allowed));
-    return odd ? ONE_Q12 : 0;
-}
-
-static int32_t load_oddness_q12(const soh_gauge_t *gauge, const int32_t *loads_q16) {
-    const soh_gauge_settings_t *settings = gauge->settings;
-    const soh_tuning_t *tuning = &gauge->tuning;
-    const int64_t rate = (int64_t)loads_q16[SOH_LOAD_RATE] * 256;
-    const int64_t size = (int64_t)loads_q16[SOH_LOAD_SIZE] * 256;
-    const int32_t change = soh_saturate(rate - ((int64_t)loads_q16[SOH_LOAD_FAST] * 256));
-    const bool odd_kind =
-        (size < settings->gentlest_rate) || (soh_magnitude(change) > settings->sharpest_change);
-    return odd_kind ? ONE_Q12
-                    : oddness_q12(soh_saturate(rate), settings->rates, tuning->odd_rate_q24);
-}
-
-/* Returns false if SOC has been lost. */
-static bool monitor(soh_cell_state_t *cell_state, const soh_gauge_t *gauge,
-                    const soh_measurement_t *measurement, const soh_innovation_t *innovation) {
-    const soh_gauge_settings_t *settings = gauge->settings;
-    const soh_tuning_t *tuning = &gauge->tuning;
-    const soh_record_t *record = &measurement->record;
-    const int32_t misfit_q12 = soh_quotient((int64_t)soh_magnitude(innovation->value_q24) * ONE_Q12,
-                                            innovation->deviation_q24);
-    const int32_t latest_q12[SOH_MONITOR_COUNT] = {soh_limit(misfit_q12, 0, WORST_MISFIT_Q12),
-                                                   oddness_q12(measurement->temperature_dc,
-                                                               settings->temperatures_dc,
-                                                               tuning->odd_temperature_dc),
-                                                   load_oddness_q12(gauge, record->loads_q16)};
-    /* By charge and not by time, because a cell at rest says nothing of its health. */
-    const int64_t passed_q16 = (int64_t)record->charged_q16 + record->discharged_q16;
-    const int32_t weight_q8 = soh_limit((passed_q16 * 50) / 256, 0, 1024);
-    const int32_t total_q8 =
-        soh_limit((int32_t)cell_state->evidence_q8 + weight_q8, 1, MONITOR_SPAN_Q8);
-    cell_state->evidence_q8 = (uint16_t)total_q8;
-    for (uint32_t i = 0u; i < (uint32_t)SOH_MONITOR_COUNT; i++) {
-        const int32_t mean_q12 = (int32_t)cell_state->monitors_q12[i];
-        const int32_t moved_q12 =
-            mean_q12 + soh_quotient((int64_t)(latest_q12[i] - mean_q12) * weight_q8, total_q8);
-        cell_state->monitors_q12[i] = (uint16_t)moved_q12;
-    }
-
-    const bool is_outlier =
-        (misfit_q12 > tuning->outlier_q12) && !soh_filter_is_lost(&cell_state->kalman);
-    const bool lost =
-        is_outlier && ((record->break_kind != (uint32_t)SOH_BREAK_NONE) ||
-                       ((int32_t)cell_state->outliers >= tuning->outliers_to_reset_soc));
-    cell_state->outliers = (is_outlier && !lost) ? (uint8_t)(cell_state->outliers + 1u) : 0u;
-    return !lost;
-}
-
-bool soh_cell_state_is_full_early(const soh_cell_state_t *cell_state,
-                                  const soh_innovation_t *innovation) {
-    return (cell_state->outliers > 0u) && (innovation->short_of_full_q24 > 0);
-}
-
-bool soh_cell_state_update(soh_cell_state_t *cell_state, const soh_gauge_t *gauge,
-                           const soh_measurement_t *measurement, uint8_t *scratch,
-                           soh_filter_work_t *work, soh_innovation_t *innovation,
-                           const soh_observer_t *observer) {
-    soh_kalman_t *kalman = &cell_state->kalman;
-    bool tracking = true;
-    soh_filter_advance(kalman, &gauge->tuning, measurement);
-    if (measurement->voltage_q24 == 0) {
-        if (cell_state->blind_records < (uint8_t)UINT8_MAX) {
-            cell_state->blind_records++;
-        }
-    } else {
-        cell_state->blind_records = 0u;
-        soh_filter_predict_voltage(kalman, gauge, measurement, scratch, work, innovation, observer);
-        tracking = monitor(cell_state, gauge, measurement, innovation);
-        if (!tracking) {
-            soh_filter_reset_soc(kalman);
-        } else if (soh_cell_state_is_full_early(cell_state, innovation)) {
-            soh_filter_reach_full(kalman, &gauge->tuning, innovation->short_of_full_q24);
-        } else {
-            soh_filter_correct(kalman, &gauge->tuning, innovation);
-        }
-    }
-    return tracking;
-}
-
 static bool has_estimate(const soh_cell_state_t *cell_state) {
     return cell_state->kept_status < (uint8_t)SOH_STATUS_WARMING_UP;
 }
@@ -174,28 +92,59 @@ static int32_t health_cpct(const soh_cell_state_t *cell_state) {
                      UINT16_MAX);
 }
 
-static int32_t reported_margin_cpct(const soh_cell_state_t *cell_state, const soh_gauge_t *gauge) {
-    const soh_gauge_settings_t *settings = gauge->settings;
+static int32_t above(int32_t value, int32_t usual) {
+    return soh_limit((int64_t)value - usual, 0, INT32_MAX);
+}
+
+/* Where use shows little of health, the same few millivolts of model error move it far. */
+static int32_t margin_by_information_q24(const soh_cell_state_t *cell_state,
+                                         const soh_tuning_t *tuning) {
+    const int32_t whole_q24 = soh_quotient((int64_t)tuning->margin_by_information_q24 * SOH_ONE_Q16,
+                                           soh_limit(cell_state->information_q16, 1, INT32_MAX));
+    return soh_quotient((int64_t)soh_limit(whole_q24, 0, tuning->widest_by_information_q24) *
+                            (int64_t)cell_state->evidence_q8,
+                        SOH_MONITOR_SPAN_Q8);
+}
+
+int32_t soh_cell_state_margin_q24(const soh_cell_state_t *cell_state, const soh_gauge_t *gauge) {
     const soh_tuning_t *tuning = &gauge->tuning;
+    const uint16_t *monitors_q14 = cell_state->monitors_q14;
     const int32_t deviation = soh_kalman_deviation_q24(&cell_state->kalman, SOH_STATE_HEALTH) / 8;
-    const int64_t own = soh_limit(soh_times(deviation, settings->margin_gain), 0, SOH_ONE_Q24);
-    const int64_t least = soh_limit(settings->margin_floor, 0, SOH_ONE_Q24);
-    int64_t squares = (own * own) + (least * least);
-    for (uint32_t i = 0u; i < (uint32_t)SOH_MONITOR_COUNT; i++) {
-        const int32_t usual_q12 =
-            (i == (uint32_t)SOH_MONITOR_MISFIT) ? tuning->usual_misfit_q12 : 0;
-        const int32_t beyond_q12 = (int32_t)cell_state->monitors_q12[i] - usual_q12;
-        const int64_t added =
-            (beyond_q12 > 0) ? soh_product(beyond_q12, tuning->margin_per_monitor_q24, 12u) : 0;
-        squares += added * added;
+    const int32_t drift_q11 = soh_magnitude(cell_state->drifts_q11[SOH_DRIFT_HEALTH]);
+    const int32_t per_monitor_q24 = tuning->margin_per_monitor_q24;
+    const int32_t parts_q24[] = {
+        soh_times(deviation, gauge->settings->margin_gain),
+        gauge->settings->margin_floor,
+        margin_by_information_q24(cell_state, tuning),
+        soh_times(soh_monitors_surprise_q24(cell_state, tuning), tuning->margin_per_surprise_q24),
+        soh_product(above(drift_q11, tuning->usual_drift_q11), tuning->margin_per_drift_q24, 11u),
+        soh_product(above(monitors_q14[SOH_MONITOR_MISFIT], tuning->usual_misfit_q14),
+                    per_monitor_q24, 14u),
+        soh_product(monitors_q14[SOH_MONITOR_ODD_TEMPERATURE], per_monitor_q24, 14u),
+        soh_product(monitors_q14[SOH_MONITOR_ODD_RATE], per_monitor_q24, 14u)};
+    int64_t squares_q48 = 0;
+    for (uint32_t i = 0u; i < (sizeof parts_q24 / sizeof parts_q24[0]); i++) {
+        squares_q48 += soh_square_q48(soh_limit(parts_q24[i], 0, SOH_ONE_Q24));
     }
-    return soh_product(soh_root(squares), 10000, 24u);
+    return soh_root(squares_q48);
+}
+
+int32_t soh_cell_state_soc_margin_q24(const soh_cell_state_t *cell_state,
+                                      const soh_gauge_t *gauge) {
+    const int32_t own_q24 =
+        soh_times(soh_kalman_deviation_q24(&cell_state->kalman, SOH_STATE_SOC), NORMAL_90_Q24 / 4);
+    return soh_root(soh_square_q48(own_q24) + soh_square_q48(gauge->tuning.soc_margin_floor_q24));
+}
+
+static int32_t reported_margin_cpct(const soh_cell_state_t *cell_state, const soh_gauge_t *gauge) {
+    return soh_times(10000, soh_cell_state_margin_q24(cell_state, gauge));
 }
 
 static bool is_credible(const int32_t *means_q24, const soh_gauge_t *gauge) {
     const soh_gauge_settings_t *settings = gauge->settings;
     const soh_tuning_t *tuning = &gauge->tuning;
-    const int32_t age = soh_saturate((int64_t)means_q24[SOH_STATE_HEALTH] - settings->usual_health);
+    const int32_t age =
+        soh_saturate((int64_t)soh_curve_health_q24(means_q24) - settings->usual_health);
     const int32_t *shapes_q24 = &means_q24[SOH_STATE_SHAPE];
     return soh_within(age, settings->credible_ages[0], settings->credible_ages[1]) &&
            soh_within(shapes_q24[0], -tuning->credible_shape_q24, tuning->credible_shape_q24) &&
@@ -205,24 +154,27 @@ static bool is_credible(const int32_t *means_q24, const soh_gauge_t *gauge) {
 }
 
 static soh_status_t status_of(const soh_cell_state_t *cell_state, const soh_gauge_t *gauge,
-                              const soh_record_t *record, bool has_temperature) {
+                              const soh_record_t *record, bool has_temperature,
+                              int32_t margin_cpct) {
     const soh_gauge_settings_t *settings = gauge->settings;
     const soh_tuning_t *tuning = &gauge->tuning;
-    const uint16_t *monitors_q12 = cell_state->monitors_q12;
+    const uint16_t *monitors_q14 = cell_state->monitors_q14;
     soh_status_t status = SOH_STATUS_OK;
     if ((record->current_absent != 0u) ||
         ((int32_t)cell_state->blind_records >= tuning->blind_records_to_fault)) {
         status = SOH_STATUS_SENSOR_ABSENT;
-    } else if ((cell_state->evidence_q8 < WARM_Q8) && !has_estimate(cell_state)) {
+    } else if (soh_current_is_stuck(cell_state) || soh_voltage_is_stuck(cell_state)) {
+        status = SOH_STATUS_SENSOR_STUCK;
+    } else if ((cell_state->evidence_q8 < (uint16_t)SOH_WARM_Q8) && !has_estimate(cell_state)) {
         status = SOH_STATUS_WARMING_UP;
-    } else if ((int32_t)monitors_q12[SOH_MONITOR_ODD_TEMPERATURE] > (ONE_Q12 / 2)) {
+    } else if ((int32_t)monitors_q14[SOH_MONITOR_ODD_TEMPERATURE] > (ONE_Q14 / 2)) {
         status = SOH_STATUS_UNFAMILIAR_TEMPERATURE;
-    } else if ((int32_t)monitors_q12[SOH_MONITOR_ODD_RATE] > (ONE_Q12 / 2)) {
+    } else if ((int32_t)monitors_q14[SOH_MONITOR_ODD_RATE] > (ONE_Q14 / 2)) {
         status = SOH_STATUS_UNFAMILIAR_CURRENT;
-    } else if ((((int32_t)monitors_q12[SOH_MONITOR_MISFIT] * ONE_Q12) > settings->misfit_limit) ||
+    } else if ((((int32_t)monitors_q14[SOH_MONITOR_MISFIT] * 1024) > settings->misfit_limit) ||
                !is_credible(cell_state->kalman.means_q24, gauge)) {
         status = SOH_STATUS_UNFAMILIAR_FEATURES;
-    } else if (reported_margin_cpct(cell_state, gauge) > tuning->widest_useful_cpct) {
+    } else if (margin_cpct > tuning->widest_useful_cpct) {
         status = SOH_STATUS_UNSURE;
     } else if ((settings->reads_temperature != 0) && !has_temperature) {
         status = SOH_STATUS_NO_TEMPERATURE;
@@ -252,20 +204,11 @@ static void keep(soh_cell_state_t *cell_state, const soh_estimate_t *estimate, i
     cell_state->kept_status = estimate->status;
 }
 
-/* By the minute marks that the clock passed, so that short records add up. */
-static int32_t minutes_of(const soh_record_t *record) {
-    const uint32_t absent_ms = record->current_absent * (uint32_t)SOH_GAUGE_GAP_MS;
-    const uint32_t stretch_ms = (record->start_ms % 60000u) + record->measured_ms + absent_ms;
-    const uint32_t minutes =
-        (stretch_ms / 60000u) + (record->lead_in_ms / 60000u) + (record->unseen_s / 60u);
-    return (int32_t)minutes;
-}
-
-void soh_cell_state_report(soh_cell_state_t *cell_state, const soh_gauge_t *gauge,
-                           const soh_record_t *record, bool has_temperature,
-                           soh_estimate_t *estimate) {
-    const soh_status_t status = status_of(cell_state, gauge, record, has_temperature);
-    const int32_t margin = reported_margin_cpct(cell_state, gauge);
+void soh_cell_state_report(soh_cell_state_t *cell_state, const soh_step_t *step,
+                           bool has_temperature, soh_estimate_t *estimate) {
+    const soh_record_t *record = &step->measurement->record;
+    const int32_t margin = reported_margin_cpct(cell_state, step->gauge);
+    const soh_status_t status = status_of(cell_state, step->gauge, record, has_temperature, margin);
     *estimate = (soh_estimate_t){.time_ms = record->end_ms, .status = (uint8_t)status};
     fill_estimate(estimate, health_cpct(cell_state), margin);
     cell_state->status = estimate->status;
@@ -279,7 +222,7 @@ void soh_cell_state_report(soh_cell_state_t *cell_state, const soh_gauge_t *gaug
         cell_state->age_minutes = 0u;
     } else {
         cell_state->age_minutes = (uint16_t)soh_limit(
-            (int64_t)cell_state->age_minutes + minutes_of(record), 0, UINT16_MAX);
+            (int64_t)cell_state->age_minutes + step->usage.minutes, 0, UINT16_MAX);
     }
 }
 
@@ -291,8 +234,9 @@ void soh_cell_state_set_soh(soh_cell_state_t *cell_state, const soh_gauge_t *gau
         (int64_t)soh_quotient((int64_t)margin_cpct * SOH_ONE_Q24, 1250) * SOH_ONE_Q24, gain);
     cell_state->kalman.means_q24[SOH_STATE_HEALTH] =
         soh_quotient((int64_t)soh_cpct * SOH_ONE_Q24, 1250);
-    soh_kalman_decorrelate(&cell_state->kalman, SOH_STATE_HEALTH,
-                           soh_product(deviation, deviation, 18u));
+    soh_kalman_decorrelate(&cell_state->kalman, SOH_STATE_HEALTH, soh_variance_q30(deviation));
+    cell_state->least_health_q24 = 0;
+    cell_state->alerts &= (uint8_t)~(uint8_t)SOH_ALERT_SUDDEN_LOSS;
 
     const int32_t margin = reported_margin_cpct(cell_state, gauge);
     const soh_status_t status =
@@ -332,5 +276,5 @@ void soh_cell_state_details(const soh_cell_state_t *cell_state,
                         .resistance_uohm = (uint32_t)soh_quotient(resistance_uv * 1000, rated_mah),
                         .soc_cpct = (uint16_t)soh_limit(soc_cpct, 0, 10000),
                         .has_soc = !soh_filter_is_lost(kalman),
-                        .has_resistance = cell_state->evidence_q8 >= WARM_Q8};
+                        .has_resistance = cell_state->evidence_q8 >= (uint16_t)SOH_WARM_Q8};
 }

@@ -2,7 +2,7 @@
 #ifndef SOH_GAUGE_CELL_STATE_H
 #define SOH_GAUGE_CELL_STATE_H
 
-#include "gauge/filter.h"
+#include "gauge/measurement.h"
 
 void soh_cell_state_start(soh_cell_state_t *cell_state, const soh_gauge_t *gauge);
 
@@ -17,19 +17,14 @@ void soh_cell_state_shorten_monitors(soh_cell_state_t *cell_state);
 void soh_cell_state_count(soh_cell_state_t *cell_state, const soh_gauge_settings_t *settings,
                           const soh_measurement_t *measurement, int32_t latest_voltage_q24);
 
-/* One step of the filter. Returns false if the voltage shows that SOC has been lost. The network,
- * if there is one, runs in `scratch`. */
-bool soh_cell_state_update(soh_cell_state_t *cell_state, const soh_gauge_t *gauge,
-                           const soh_measurement_t *measurement, uint8_t *scratch,
-                           soh_filter_work_t *work, soh_innovation_t *innovation,
-                           const soh_observer_t *observer);
-bool soh_cell_state_is_full_early(const soh_cell_state_t *cell_state,
-                                  const soh_innovation_t *innovation);
+/* Half the width of the 90 % interval of health, as a share of the rating. */
+int32_t soh_cell_state_margin_q24(const soh_cell_state_t *cell_state, const soh_gauge_t *gauge);
+/* And of SOC, as a share of today's capacity. */
+int32_t soh_cell_state_soc_margin_q24(const soh_cell_state_t *cell_state, const soh_gauge_t *gauge);
 
 /* Gives today's estimate, and keeps it unless a less doubtful one that agrees with it is kept. */
-void soh_cell_state_report(soh_cell_state_t *cell_state, const soh_gauge_t *gauge,
-                           const soh_record_t *record, bool has_temperature,
-                           soh_estimate_t *estimate);
+void soh_cell_state_report(soh_cell_state_t *cell_state, const soh_step_t *step,
+                           bool has_temperature, soh_estimate_t *estimate);
 void soh_cell_state_health(const soh_cell_state_t *cell_state, const soh_gauge_t *gauge,
                            soh_health_t *health);
 void soh_cell_state_kept(const soh_cell_state_t *cell_state, soh_estimate_t *estimate);

@@ -1,27 +1,18 @@
-/* Runs the model of a cell backwards: from each record's voltage to the states that explain it. */
+/* How the states move from one record to the next, and how an innovation corrects them. */
 #ifndef SOH_GAUGE_FILTER_H
 #define SOH_GAUGE_FILTER_H
 
-#include "gauge/cell_voltage.h"
-#include "gauge/kalman.h"
-
-#define SOH_SEARCH_POINTS 32u
-
-typedef struct {
-    soh_conditions_t conditions;
-    soh_point_t points[SOH_SEARCH_POINTS];
-    int32_t weights_q24[SOH_SEARCH_POINTS];
-    int32_t fits_q24[SOH_SEARCH_POINTS];
-} soh_filter_work_t;
+#include "gauge/usage.h"
 
 /* A record's voltage against the filter's prediction of it. */
 typedef struct {
-    int32_t first_index; /* the model was read at this grid point, and at four more */
+    int32_t first_index; /* the model was read at this grid point, and at every stride from it */
     int32_t stride;
+    int32_t points;
     int32_t value_q24;
-    int32_t deviation_q24; /* of the miss, if the model is right */
+    int32_t deviation_q24; /* of the value, if the model is right */
+    int32_t misfit_q24;    /* the value's size, in deviations */
     int32_t covariances_q28[SOH_STATES];
-    int32_t short_of_full_q24; /* the SOC that the filter lacks, if the voltage says full */
 } soh_innovation_t;
 
 void soh_filter_start(soh_kalman_t *kalman, const soh_tuning_t *tuning);
@@ -30,25 +21,24 @@ void soh_filter_start(soh_kalman_t *kalman, const soh_tuning_t *tuning);
 void soh_filter_reset_soc(soh_kalman_t *kalman);
 bool soh_filter_is_lost(const soh_kalman_t *kalman);
 
-/* Counts the record's charge, and lets the cell wear. */
-void soh_filter_advance(soh_kalman_t *kalman, const soh_tuning_t *tuning,
-                        const soh_measurement_t *measurement);
+/* For capacity that may have come or gone with no change in the curve. */
+void soh_filter_doubt_capacity(soh_kalman_t *kalman, int32_t variance_q30);
 
-/* How much of a whole record this is, in Q24. */
-int32_t soh_filter_share_q24(const soh_record_t *record);
+/* Counts the record's charge, lets the cell wear, and allows for any break. */
+void soh_filter_advance(soh_cell_state_t *cell_state, const soh_tuning_t *tuning,
+                        const soh_record_t *record, const soh_usage_t *usage);
 
-/* The network, if the model has one, runs in `scratch`. */
-void soh_filter_predict_voltage(const soh_kalman_t *kalman, const soh_gauge_t *gauge,
-                                const soh_measurement_t *measurement, uint8_t *scratch,
-                                soh_filter_work_t *work, soh_innovation_t *innovation,
-                                const soh_observer_t *observer);
+/* The deviation that an innovation is given, so that no outlier pulls far. */
+int32_t soh_filter_robust_deviation_q24(const soh_tuning_t *tuning,
+                                        const soh_innovation_t *innovation);
 
+/* The shares are as for soh_kalman_update. */
 void soh_filter_correct(soh_kalman_t *kalman, const soh_tuning_t *tuning,
-                        const soh_innovation_t *innovation);
+                        const soh_innovation_t *innovation, const int32_t *shares_q24);
 
-/* Instead of that, at a full that came as an outlier. No line through the grid points that were
- * read reaches it, so it is taken as a reading of the charge itself. */
+/* Instead of that, at a full that came unforeseen. No line through the grid points that were read
+ * reaches it, so it is taken as a reading of SOC itself. */
 void soh_filter_reach_full(soh_kalman_t *kalman, const soh_tuning_t *tuning,
-                           int32_t short_of_full_q24);
+                           int32_t short_of_full_q24, const int32_t *shares_q24);
 
 #endif

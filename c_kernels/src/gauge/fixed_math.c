@@ -3,20 +3,41 @@
 #include "base/fixed_point.h"
 #include "runtime/target.h"
 
+/* Nearly every value fits, so that is tested first and in one step. */
+SOH_INLINE int32_t saturated(int64_t value) {
+    if (SOH_LIKELY(((uint64_t)value + (uint64_t)INT32_MAX) < UINT32_MAX)) {
+        return (int32_t)value;
+    }
+    return (value < 0) ? -INT32_MAX : INT32_MAX;
+}
+
 int32_t soh_saturate(int64_t value) {
-    return soh_limit(value, -INT32_MAX, INT32_MAX);
+    return saturated(value);
 }
 
 int32_t soh_product(int32_t a, int32_t b, uint32_t dropped_bits) {
-    return soh_saturate(soh_drop_bits((int64_t)a * b, dropped_bits));
+    return saturated(soh_drop_bits((int64_t)a * b, dropped_bits));
 }
 
 int32_t soh_times(int32_t a, int32_t b_q24) {
-    return soh_saturate(soh_drop_bits((int64_t)a * b_q24, 24u));
+    return saturated(soh_drop_bits((int64_t)a * b_q24, 24u));
 }
 
 int32_t soh_plus(int32_t a, int32_t b) {
-    return soh_saturate((int64_t)a + b);
+    return saturated((int64_t)a + b);
+}
+
+int32_t soh_plus_times(int32_t sum, int32_t a, int32_t b_q24) {
+    return saturated(sum + soh_drop_bits((int64_t)a * b_q24, 24u));
+}
+
+int32_t soh_variance_q30(int32_t deviation_q24) {
+    return soh_product(deviation_q24, deviation_q24, 18u);
+}
+
+int64_t soh_square_q48(int32_t value_q24) {
+    const int64_t limited = soh_limit(value_q24, SOH_Q24(-32), SOH_Q24(32));
+    return limited * limited;
 }
 
 /* Long division in digits of ten bits, for a divisor below 2^22, a dividend below 2^52 and a

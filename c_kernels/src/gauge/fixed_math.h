@@ -13,8 +13,13 @@ int32_t soh_saturate(int64_t value);
 int32_t soh_product(int32_t a, int32_t b, uint32_t dropped_bits);
 int32_t soh_times(int32_t a, int32_t b_q24);
 int32_t soh_plus(int32_t a, int32_t b);
+int32_t soh_plus_times(int32_t sum, int32_t a, int32_t b_q24);
+int32_t soh_variance_q30(int32_t deviation_q24);
 /* The divisor is positive, and both are below 2^62 in size. */
 int32_t soh_quotient(int64_t dividend, int64_t divisor);
+
+/* Never more than 2^58, so that a few can be added. */
+int64_t soh_square_q48(int32_t value_q24);
 
 /* Rounds down, and saturates. The compiler's own 64-bit division would link 700 bytes. */
 uint32_t soh_whole_quotient(uint64_t dividend, uint64_t divisor);

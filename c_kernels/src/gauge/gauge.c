@@ -10,6 +10,7 @@
 #include "gauge/known_answer.h"
 #include "gauge/life/life.h"
 #include "gauge/publisher.h"
+#include "gauge/update.h"
 #include "runtime/target.h"
 
 /* In the scratch buffer, after the network's part. */
@@ -30,7 +31,7 @@ static soh_result_t gauge_open(soh_model_t *model, uint32_t settings_bytes,
     const soh_gauge_settings_t *settings = soh_gauge_settings(model);
     const soh_network_t *head = &model->head;
     if (!soh_gauge_open_settings(model, settings_bytes) ||
-        ((head->program != NULL) && ((head->input_bytes != (uint32_t)SOH_GAUGE_INPUTS) ||
+        ((head->program != NULL) && (((head->input_bytes - (uint32_t)SOH_GAUGE_INPUTS) > 1u) ||
                                      (head->output_bytes != (uint32_t)SOH_GAUGE_OUTPUTS)))) {
         return SOH_ERROR_MALFORMED;
     }
@@ -82,21 +83,21 @@ static void gauge_details(const soh_cell_t *cell, soh_details_t *details) {
 }
 
 /* Not inlined, so that its copy of the cell state adds to no estimate's stack. */
-SOH_NOINLINE void observe_findings(const soh_cell_t *cell, const soh_innovation_t *innovation,
-                                   bool tracking, soh_findings_t *findings,
-                                   const soh_observer_t *observer) {
+SOH_NOINLINE void observe_findings(const soh_cell_t *cell, const soh_step_t *step,
+                                   soh_findings_t *findings) {
     const soh_gauge_cell_t *own = (const soh_gauge_cell_t *)cell->memory;
     soh_details_t details;
     gauge_details(cell, &details);
     soh_cell_state_unpack(&findings->cell_state, &own->packed);
-    findings->first_index = innovation->first_index;
-    findings->stride = innovation->stride;
-    findings->soc_reset = tracking ? (int32_t)0 : 1;
-    findings->full_early =
-        soh_cell_state_is_full_early(&findings->cell_state, innovation) ? (int32_t)1 : 0;
+    findings->first_index = step->innovation.first_index;
+    findings->stride = step->innovation.stride;
+    findings->points = step->innovation.points;
+    findings->break_kind = (int32_t)step->usage.break_kind;
+    findings->soc_reset = step->soc_reset ? (int32_t)1 : 0;
+    findings->reached_full = step->reached_full ? (int32_t)1 : 0;
     findings->resistance_uohm = details.resistance_uohm;
     findings->soc_cpct = details.soc_cpct;
-    soh_observe_fields(observer, SOH_STAGE_INDICATORS, findings, sizeof *findings,
+    soh_observe_fields(step->observer, SOH_STAGE_INDICATORS, findings, sizeof *findings,
                        SOH_FINDINGS_LAYOUT);
 }
 
@@ -115,15 +116,20 @@ static void gauge_estimate(soh_cell_t *cell, uint8_t *scratch, soh_estimate_t *e
                        SOH_MEASUREMENT_LAYOUT);
 
     soh_cell_state_t cell_state;
-    soh_innovation_t innovation = {0};
     soh_gauge_t gauge;
     soh_gauge_from_model(&gauge, cell->model);
     soh_cell_state_unpack(&cell_state, &own->packed);
-    const bool tracking = soh_cell_state_update(&cell_state, &gauge, &measurement, scratch,
-                                                (soh_filter_work_t *)work_in(cell->model, scratch),
-                                                &innovation, observer);
+    soh_step_t step = {.gauge = &gauge,
+                       .measurement = &measurement,
+                       .observer = observer,
+                       .scratch = scratch,
+                       .work = (soh_filter_work_t *)work_in(cell->model, scratch)};
+    soh_gauge_shared_t *shared = soh_gauge_shared(cell);
+    const int32_t depth_q24 = soh_depth_q24(&cell_state.kalman);
+    soh_update(&cell_state, &step);
+    soh_alerts_update(&cell_state, &step, depth_q24, &shared->neighbours, shared->cell_count);
     soh_cell_state_count(&cell_state, settings, &measurement, latest_voltage_q24);
-    soh_cell_state_report(&cell_state, &gauge, &measurement.record, has_temperature, estimate);
+    soh_cell_state_report(&cell_state, &step, has_temperature, estimate);
     soh_cell_state_pack(&own->packed, &cell_state);
 #if SOH_WITH_READING
     soh_publisher_update(cell, &gauge, &cell_state, &measurement);
@@ -131,7 +137,7 @@ static void gauge_estimate(soh_cell_t *cell, uint8_t *scratch, soh_estimate_t *e
     if (observer != NULL) {
         soh_findings_t *findings = (soh_findings_t *)work_in(cell->model, scratch);
         findings->latest_voltage_q24 = latest_voltage_q24;
-        observe_findings(cell, &innovation, tracking, findings, observer);
+        observe_findings(cell, &step, findings);
     }
     if (soh_has_life(cell->model)) {
         soh_life_update(cell, &measurement.record, scratch, estimate, observer);

@@ -6,6 +6,7 @@
 #ifndef SOH_GAUGE_MEMORY_H
 #define SOH_GAUGE_MEMORY_H
 
+#include "gauge/alerts.h"
 #include "gauge/packed_state.h"
 #include "gauge/reading_memory.h"
 #include "gauge/recorder.h"
@@ -43,6 +44,7 @@ typedef struct {
 
     /* The background task's own. */
     uint32_t taken_totals_q16[2]; /* of the latest record that any cell took */
+    soh_neighbours_t neighbours;
     bool restored;
 
 #if SOH_WITH_READING

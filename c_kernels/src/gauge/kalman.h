@@ -2,6 +2,7 @@
 #ifndef SOH_GAUGE_KALMAN_H
 #define SOH_GAUGE_KALMAN_H
 
+#include "base/fixed_point.h"
 #include "gauge/gauge_settings.h"
 
 /* Where a covariance lies in the lower triangle. */
@@ -15,7 +16,13 @@ int32_t soh_kalman_deviation_q24(const soh_kalman_t *kalman, uint32_t state);
 
 /* Forgets a state's covariances with the others. */
 void soh_kalman_decorrelate(soh_kalman_t *kalman, uint32_t state, int32_t variance_q30);
+
+/* Adds no more than takes the variance to its widest. */
 void soh_kalman_add_variance(soh_kalman_t *kalman, uint32_t state, int32_t variance_q30);
+
+/* The same, for noise that adds to one state what it takes from another. */
+void soh_kalman_add_opposed(soh_kalman_t *kalman, uint32_t state, uint32_t other,
+                            int32_t variance_q30);
 
 /* Multiplies a state's deviation, and keeps its correlations with the others. */
 void soh_kalman_scale_deviation(soh_kalman_t *kalman, uint32_t state, int32_t factor_q24);
@@ -28,8 +35,9 @@ void soh_kalman_couple(soh_kalman_t *kalman, uint32_t state, uint32_t source, in
 int64_t soh_kalman_project(const soh_kalman_t *kalman, const int32_t *slopes_q24,
                            int32_t *covariances_q28);
 
-/* Takes in a voltage that missed its prediction. The deviation, noise included, is positive. */
+/* Takes in an innovation, whose deviation is positive and includes the noise. Each state takes its
+ * share of the correction, from 0 to 1. At 0 it is only considered, as in a Schmidt filter. */
 void soh_kalman_update(soh_kalman_t *kalman, const int32_t *covariances_q28, int32_t value_q24,
-                       int32_t deviation_q24);
+                       int32_t deviation_q24, const int32_t *shares_q24);
 
 #endif

@@ -2,17 +2,21 @@
 
 #include "base/byte_order.h"
 #include "base/crc32.h"
+#include "gauge/alerts.h"
 #include "gauge/fixed_math.h"
 #include "gauge/packed_state.h"
 #include "gauge/recorder.h"
+#include "gauge/update.h"
 #include "runtime/target.h"
 
-#define RECORDS 5u
+#define RECORDS 8u
 
-/* A start from nothing, a discharge, a sleep, and a charge that reaches full too soon. */
+/* A start from nothing, a discharge that may be clipped, a sleep, and a charge that reaches full
+ * too soon and then misses widely. */
 static void make_up(soh_measurement_t *measurement, uint32_t number) {
     static const int32_t VOLTAGES_Q24[RECORDS] = {SOH_Q24(3.71), SOH_Q24(3.68), SOH_Q24(3.66),
-                                                  SOH_Q24(3.76), SOH_Q24(4.3)};
+                                                  SOH_Q24(3.76), SOH_Q24(4.3),  SOH_Q24(4.2),
+                                                  SOH_Q24(4.1),  SOH_Q24(4.3)};
     const int32_t rate_q16 = (number < 3u) ? (int32_t)-39000 : 27000;
     soh_record_t *record = &measurement->record;
     *measurement = (soh_measurement_t){.voltage_q24 = VOLTAGES_Q24[number], .temperature_dc = 120};
@@ -24,6 +28,9 @@ static void make_up(soh_measurement_t *measurement, uint32_t number) {
         record->loads_q16[load] = rate_q16 / (1 + (int32_t)load);
     }
     record->loads_q16[SOH_LOAD_SIZE] = (rate_q16 < 0) ? -rate_q16 : rate_q16;
+    record->highest_q16 = 30000;
+    record->lowest_q16 = -50000;
+    record->at_lowest_ms = (number == 1u) ? (uint32_t)20000 : 0u;
     if (rate_q16 < 0) {
         record->discharged_q16 = -rate_q16 / 24;
         record->discharge_rate_q16 = rate_q16;
@@ -42,9 +49,9 @@ static void make_up(soh_measurement_t *measurement, uint32_t number) {
 
 /* The arithmetic on each side of the network. Its inputs stand in for its outputs. */
 static uint32_t add_network_ends(uint32_t crc, soh_filter_work_t *work) {
-    int8_t steps[SOH_GAUGE_INPUTS];
+    int8_t steps[SOH_GAUGE_INPUTS + 1];
     soh_point_t *point = &work->points[0];
-    soh_network_inputs(&work->conditions, point->grid_index, steps);
+    soh_network_inputs(&work->conditions, point->grid_index, steps, (uint32_t)sizeof steps);
     soh_point_add_outputs(&work->conditions, steps, point);
     soh_reorder(point, sizeof *point, "I");
     return soh_crc32(soh_crc32(crc, steps, sizeof steps), point, sizeof *point);
@@ -72,20 +79,23 @@ SOH_NOINLINE uint32_t recorder_answer(void) {
 SOH_NOINLINE uint32_t filter_answer(soh_filter_work_t *work) {
     soh_gauge_t gauge;
     soh_cell_state_t cell_state;
+    soh_neighbours_t neighbours = {.last = {.cells = 2u}};
     uint32_t crc = 0u;
     soh_gauge_from_settings(&gauge, &soh_self_test_settings);
     soh_cell_state_start(&cell_state, &gauge);
-    soh_cell_state_set_soh(&cell_state, &gauge, 8500u, 900u);
+    soh_cell_state_set_soh(&cell_state, &gauge, 8500u, 200u);
+    cell_state.evidence_q8 = (uint16_t)SOH_MONITOR_SPAN_Q8;
     for (uint32_t number = 0u; number < RECORDS; number++) {
         soh_measurement_t measurement;
-        soh_innovation_t innovation;
+        soh_step_t step = {.gauge = &gauge, .measurement = &measurement, .work = work};
         soh_estimate_t estimate;
         soh_packed_state_t packed;
         make_up(&measurement, number);
-        (void)soh_cell_state_update(&cell_state, &gauge, &measurement, NULL, work, &innovation,
-                                    NULL);
+        const int32_t depth_q24 = soh_depth_q24(&cell_state.kalman);
+        soh_update(&cell_state, &step);
+        soh_alerts_update(&cell_state, &step, depth_q24, &neighbours, RECORDS);
         soh_cell_state_count(&cell_state, gauge.settings, &measurement, measurement.voltage_q24);
-        soh_cell_state_report(&cell_state, &gauge, &measurement.record, true, &estimate);
+        soh_cell_state_report(&cell_state, &step, true, &estimate);
         crc = add_network_ends(crc, work);
         soh_cell_state_pack(&packed, &cell_state);
         soh_cell_state_unpack(&cell_state, &packed);

@@ -28,6 +28,7 @@ void soh_gauge_save(const soh_cell_t *cell, uint8_t *payload) {
 #else
     state.reading = (soh_saved_reading_t)SOH_SAVED_READING_INITIAL;
 #endif
+    state.pack = shared->neighbours.last;
     soh_saved_write(payload, &state);
     if (soh_has_life(cell->model)) {
         soh_life_save(cell, &payload[SOH_SAVED_BYTES]);
@@ -58,13 +59,14 @@ static void carry_over(soh_saved_t *state, const soh_gauge_t *gauge, uint32_t ra
     const uint32_t old_mah = state->rated_mah;
     soh_kalman_t *kalman = &cell_state->kalman;
     int32_t *means = kalman->means_q24;
-    for (uint32_t i = (uint32_t)SOH_STATE_RESISTANCE; i < SOH_STATES; i++) {
+    for (uint32_t i = (uint32_t)SOH_STATE_RESISTANCE; i <= (uint32_t)SOH_STATE_TRANSIENT; i++) {
         means[i] = (i < SOH_TRAINED_STATES) ? 0 : gauge->tuning.first_means_q24[i];
         soh_kalman_decorrelate(kalman, i, gauge->tuning.first_variances_q30[i]);
     }
     soh_kalman_add_variance(kalman, SOH_STATE_SOC, NEW_MODEL_SOC_Q30);
     soh_kalman_add_variance(kalman, SOH_STATE_HEALTH, NEW_MODEL_HEALTH_Q30);
     soh_cell_state_shorten_monitors(cell_state);
+    cell_state->least_health_q24 = 0;
 
     means[SOH_STATE_HEALTH] =
         soh_quotient((int64_t)means[SOH_STATE_HEALTH] * (int64_t)old_mah, rated_mah);
@@ -82,6 +84,17 @@ static void carry_over(soh_saved_t *state, const soh_gauge_t *gauge, uint32_t ra
         16 * (resistance - soh_cell_state_resistance_q24(cell_state, gauge->settings)));
 }
 
+/* Release 0.2.0 kept no newest status, a finer offset, and coarser monitors. */
+static void migrate_untagged(soh_cell_state_t *cell_state) {
+    cell_state->status = cell_state->kept_status;
+    cell_state->kalman.means_q24[SOH_STATE_OFFSET] /= 16;
+    soh_kalman_scale_deviation(&cell_state->kalman, SOH_STATE_OFFSET, SOH_ONE_Q24 / 16);
+    for (uint32_t i = 0u; i < (uint32_t)SOH_MONITOR_COUNT; i++) {
+        cell_state->monitors_q14[i] =
+            (uint16_t)soh_limit(4 * (int32_t)cell_state->monitors_q14[i], 0, UINT16_MAX);
+    }
+}
+
 soh_result_t soh_gauge_restore(soh_cell_t *cell, const uint8_t *payload, uint32_t payload_bytes,
                                bool same_image) {
     const soh_span_t fields = {payload, payload_bytes};
@@ -96,7 +109,7 @@ soh_result_t soh_gauge_restore(soh_cell_t *cell, const uint8_t *payload, uint32_
         return SOH_ERROR_MALFORMED;
     }
     if (soh_field_find(fields, SOH_TAG_STATUS).data == NULL) {
-        state.cell_state.status = state.cell_state.kept_status;
+        migrate_untagged(&state.cell_state);
     }
     soh_gauge_shared_t *shared = soh_gauge_shared(cell);
     soh_gauge_cell_t *own = (soh_gauge_cell_t *)cell->memory;
@@ -104,6 +117,7 @@ soh_result_t soh_gauge_restore(soh_cell_t *cell, const uint8_t *payload, uint32_
         carry_over(&state, &gauge, shared->recorder.scales.rated_mah);
     }
     soh_cell_state_pack(&own->packed, &state.cell_state);
+    shared->neighbours.last = state.pack;
     if (soh_has_life(cell->model) && (state.rated_mah == shared->recorder.scales.rated_mah)) {
         soh_life_restore(cell, fields, same_image);
     }

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from c_kernels.description import COARSE_KNOTS, FINE_KNOTS, INPUT_STEPS
+from c_kernels.description import COARSE_KNOTS, FINE_KNOTS, INPUT_STEPS, STEPS_PER_AGE
 from c_kernels.description import GRID_PER_FULL as GRID_PER_FULL
 from edge_models.logs.log import Floats
 from edge_models.methods.gauge.records import Load
@@ -21,15 +21,21 @@ def load_terms(loads: Floats, temperature_dc: Floats) -> Floats:
     return np.column_stack([lagged, lagged * cold[:, None], loads[:, Load.HYSTERESIS]])
 
 
-def raw_inputs(soc: Floats, loads: Floats, temperature_dc: Floats) -> Floats:
+def soc_inputs(soc: Floats) -> Floats:
     grid_index = soc * GRID_PER_FULL
     ends = np.exp(np.minimum([(grid_index - 198) / 8, -(grid_index + 10) / 16], 0))
-    return np.column_stack([soc, *ends, loads, temperature_dc / 1024])
+    return np.column_stack([soc, *ends])
 
 
-def network_inputs(settings: Settings, raw: Floats) -> Floats:
-    steps = (raw - settings.input_centres) * settings.input_gains
-    return np.clip(steps, -INPUT_STEPS, INPUT_STEPS) * INPUT_PER_STEP
+def raw_inputs(soc: Floats, loads: Floats, temperature_dc: Floats) -> Floats:
+    return np.column_stack([soc_inputs(soc), loads, temperature_dc / 1024])
+
+
+def network_inputs(settings: Settings, raw: Floats, age: Floats) -> Floats:
+    steps = np.empty((len(raw), raw.shape[1] + 1))
+    steps[:, :-1] = (raw - settings.input_centres) * settings.input_gains
+    steps[:, -1] = age * STEPS_PER_AGE
+    return np.minimum(np.maximum(steps, -INPUT_STEPS), INPUT_STEPS) * INPUT_PER_STEP
 
 
 class Tabled(NamedTuple):

@@ -1,39 +1,41 @@
-"""The gauge's float reference, and how every number of the library's is held to it.
+"""How every number of the library's is held to the float gauge, which starts from the samples.
 
-1. Each record's means, against float from the same samples.
+1. Each record, against the float recorder's.
 2. The network's outputs, against its float file.
-3. Each step of the filter, against one float step from the same state, record and outputs.
-4. SOH, against the whole float gauge, which takes the library's state only after an outlier.
+3. Every state, counter, alert and status after each record. following.py has the tolerances.
+4. Each output, to its last digit, against float arithmetic on the state that has just been checked.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from c_kernels import Outcome, Stage, Status
-from c_kernels.description import GAUGE_OUTPUTS, State
+from c_kernels import Outcome, Stage
+from c_kernels.description import GAUGE_OUTPUTS, NETWORK_POINTS, STATES, State
+from edge_models.cells.packs import pack_samples
 from edge_models.cells.samples import rated_mah, to_samples, wakes
-from edge_models.compiler import CompiledNetwork
+from edge_models.compiler import CompiledNetwork, TensorSpec
 from edge_models.logs.log import Floats, Log
-from edge_models.methods.gauge import cell_model, float_filter
-from edge_models.methods.gauge.float_filter import POINTS, FilterState
+from edge_models.methods.gauge import following
 from edge_models.methods.gauge.float_records import float_records
+from edge_models.methods.gauge.following import Followed
 from edge_models.methods.gauge.reading import comparison as reading
 from edge_models.methods.gauge.records import Load, Records, findings_of
+from edge_models.methods.gauge.reference import cell_state
+from edge_models.methods.gauge.reference.gauge import FloatGauge
+from edge_models.methods.gauge.reference.step import Gauge, Record
 from edge_models.methods.gauge.settings import HEALTH_UNIT, SOC_UNIT, Settings
 from edge_models.references.agreement import Comparison, FloatCheck, in_steps
 from edge_models.references.estimates import FloatEstimate
-from edge_models.references.networks import Files, compiled_networks, network_file, run_float
+from edge_models.references.networks import Files, compiled_networks
 
-_RECORD_V, _RECORD_CHARGE, _RECORD_LOAD = 2e-4, 1e-4, 0.01
-_NETWORK_STEPS, _MEAN_NETWORK_STEPS = 64, 8
-_MIN_RECORDS_FOR_MEAN = 50
-# Shares of the deviation that a state had before the step, and of the product of two such.
-_STEP_MEAN, _STEP_COVARIANCE = 0.01, 0.01
+_RECORD_V, _RECORD_CHARGE, _RECORD_LOAD, _RECORD_RATE = 2e-4, 1e-4, 0.01, 2**-13
+_NETWORK_STEPS, _MEAN_NETWORK_STEPS, _RECENT_READS = 64, 5, 50
 _ROUNDING_PP = 0.015
+# Sound integers rejoin on a few records in a hundred at worst, and a fault on far more.
+_REJOINED_SHARE, _SPARE_REJOINS = 0.1, 15
 
 # The records' rounding, and a network whose level is two steps out across a window of 100 mV.
 _RECORDS_PP, _PP_PER_LEVEL_STEP_V = 0.25, 2 * 100 / 0.1
@@ -44,55 +46,39 @@ def tolerance_pp(settings: Settings, head: CompiledNetwork | None) -> float:
     return _RECORDS_PP + _PP_PER_LEVEL_STEP_V * step_v
 
 
-class _FloatRun(NamedTuple):
-    own_records: Records  # this and the next two are the library's
-    findings: NDArray[np.void]
-    own_state: FilterState
-    records: Records
-    outputs: Floats
-    filter_state: FilterState
-
-
-def _run(
-    settings: Settings, files: Files, log: Log, outcomes: Sequence[Outcome], records: Records | None
-) -> _FloatRun:
-    own_records, findings = Records.of(outcomes), findings_of(outcomes)
-    own_state = FilterState.found(findings)
-    if records is None:
-        (records,) = float_records(
-            to_samples(log), rated_mah(log) or settings.rated_mah, wakes(log)
-        )
+def _records(
+    settings: Settings, logs: Sequence[Log], count: int, in_series: bool
+) -> tuple[list[Records], list[list[Record]]]:
+    samples = pack_samples(logs) if in_series else to_samples(logs[0])
+    clock_ms = samples.time_ms if isinstance(samples, tuple) else samples["time_ms"]
+    tables = float_records(samples, rated_mah(logs[0]) or settings.rated_mah, wakes(logs[0]))
     # A library that makes too many records then fails on the first of them.
-    records = records[np.arange(len(outcomes)).clip(max=len(records) - 1)]
-    read = np.isfinite(records.temperature_dc) & settings.reads_temperature
-    usual_dc = np.clip(250, *settings.temperatures_dc)
-    records = replace(records, temperature_dc=np.where(read, records.temperature_dc, usual_dc))
-    outputs = np.zeros((len(records) * POINTS, GAUGE_OUTPUTS))
-    if tflite := files.get(network_file("head", "float")):
-        raw = cell_model.raw_inputs(*float_filter.point_conditions(settings, records, findings))
-        outputs = run_float(tflite, cell_model.network_inputs(settings, raw))
-        if head := compiled_networks(files).get("head"):
-            outputs = (in_steps(outputs, head.output) - head.output.zero_point) * head.output.scale
-    steps = float_filter.prepare(settings, records, findings, outputs)
-    filter_state = float_filter.run(settings, steps, own_state)
-    return _FloatRun(own_records, findings, own_state, records, outputs, filter_state)
+    tables = [table[np.arange(count).clip(max=len(table) - 1)] for table in tables]
+    return tables, [list(Record.each(table, clock_ms)) for table in tables]
+
+
+def _soh_pct(followed: Followed) -> list[float]:
+    return list((100 * HEALTH_UNIT * followed.rows[:, State.HEALTH]).tolist())
 
 
 def float_reference(
     settings: Settings,
     files: Files,
-    log: Log,
-    outcomes: Sequence[Outcome],
-    in_pack: Records | None = None,
-) -> list[FloatEstimate | None]:
-    if not outcomes:
-        return []
-    run = _run(settings, files, log, outcomes, in_pack)
-    margins_pp = float_filter.margin_pp(settings, run.filter_state, run.findings)
-    numbers = float_filter.soh_pct(run.filter_state).tolist(), margins_pp
+    logs: Sequence[Log],
+    outcomes: Sequence[Sequence[Outcome]],
+    in_series: bool,
+) -> list[list[FloatEstimate | None]]:
+    """It never rejoins the library. The outcomes only say where an estimate is wanted."""
+    if not outcomes[0]:
+        return [[] for _ in logs]
+    _, records = _records(settings, logs, len(outcomes[0]), in_series)
+    cells = following.follow(FloatGauge(settings, files, len(logs)), records, [None] * len(logs))
     return [
-        FloatEstimate(soh_pct, margin_pp=float(margin_pp)) if outcome.estimate.given else None
-        for outcome, soh_pct, margin_pp in zip(outcomes, *numbers, strict=True)
+        [
+            FloatEstimate(soh_pct, margin_pp=100 * float(margin)) if each.estimate.given else None
+            for each, soh_pct, margin in zip(own, _soh_pct(cell), cell.margins, strict=True)
+        ]
+        for own, cell in zip(outcomes, cells, strict=True)
     ]
 
 
@@ -104,54 +90,85 @@ class _Link(NamedTuple):
     integers: ArrayLike
     references: ArrayLike
     allowed: ArrayLike
+    parts: Sequence[str] = ()
 
     def worst_of_each(self) -> Iterator[Comparison]:
         arrays = np.broadcast_arrays(self.integers, self.references, self.allowed)
         table = np.array(arrays, float).reshape(3, len(arrays[0]), -1)
         worst = np.argmax(np.abs(table[0] - table[1]) - table[2], axis=1)
         picked = table[:, np.arange(len(worst)), worst].T.tolist()
+        parts = self.parts or range(table.shape[2])
+        names = [f"{self.name} {part}" for part in parts] if len(parts) > 1 else [self.name]
         for at, numbers in zip(worst.tolist(), picked, strict=True):
-            name = f"{self.name} {at}" if table.shape[2] > 1 else self.name
-            yield Comparison(name, self.unit, *numbers)
+            yield Comparison(names[at], self.unit, *numbers)
 
 
-def _record_links(own: Records, wanted: Records) -> Iterator[_Link]:
+def _record_links(settings: Settings, own: Records, wanted: Records) -> Iterator[_Link]:
+    names = (
+        "measured_ms",
+        "lead_in_ms",
+        "unseen_s",
+        "break_kind",
+        "current_absent",
+        "voltage_unchanged",
+    )
+    whole = (np.column_stack([getattr(each, name) for name in names]) for each in (own, wanted))
+    yield _Link("the record's", "units", next(whole), next(whole), 0, names)
+    yield _Link("the record's time at extreme", "ms", own.at_extremes_ms, wanted.at_extremes_ms, 0)
     yield _Link("the record's voltage", "V", own.voltage_v, wanted.voltage_v, _RECORD_V)
-    yield _Link("the record's charge", "capacities", own.charges, wanted.charges, _RECORD_CHARGE)
-    yield _Link("the record's middle", "capacities", own.middle, wanted.middle, _RECORD_CHARGE)
+    for name in ("charges", "middle", "balanced", "unseen"):
+        numbers = getattr(own, name), getattr(wanted, name)
+        yield _Link(f"the record's {name}", "capacities", *numbers, _RECORD_CHARGE)
+    for name in ("extremes", "gap_rates"):
+        numbers = getattr(own, name), getattr(wanted, name)
+        yield _Link(f"the record's {name}", "C", *numbers, _RECORD_RATE * (1 + np.abs(numbers[1])))
     yield _Link("the record's load", "C", own.loads, wanted.loads, _RECORD_LOAD)
-
-
-def _own_outputs(outcomes: Sequence[Outcome], zero_point: int) -> Floats:
-    steps = np.full((len(outcomes), POINTS * GAUGE_OUTPUTS), float(zero_point))
-    for row, outcome in zip(steps, outcomes, strict=True):
-        if data := outcome.stages.get(Stage.HEAD):
-            row[:] = np.frombuffer(data, np.int8)
-    return steps
+    # The rate of next to no charge is rough, and counts for nothing.
+    rough = _RECORD_LOAD * (1 + np.abs(wanted.rates)) * (1 + 1e-3 / (wanted.charges + 1e-9))
+    yield _Link("the record's rate", "C", own.rates, wanted.rates, rough)
+    read = np.isfinite(wanted.temperature_dc) & settings.reads_temperature
+    wanted_dc = np.where(read, wanted.temperature_dc, np.clip(250, *settings.temperatures_dc))
+    yield _Link("the record's temperature", "tenths of a degree", own.temperature_dc, wanted_dc, 0)
 
 
 def _network_links(
-    own_steps: Floats, float_steps: Floats, ran: NDArray[np.bool_]
+    outcomes: Sequence[Outcome], findings: NDArray[np.void], followed: Followed, output: TensorSpec
 ) -> Iterator[_Link]:
-    wanted = np.where(ran[:, None], float_steps.reshape(own_steps.shape), own_steps)
-    yield _Link("head output", "steps", own_steps, wanted, _NETWORK_STEPS)
+    middles = findings["first_index"] + findings["stride"] * (findings["points"] - 1) / 2
+    alike = (np.column_stack([middles, findings["stride"]]) == followed.grids).all(axis=1)
+    alike &= ~followed.rejoined
+    gaps = np.zeros((len(outcomes), GAUGE_OUTPUTS))
+    for row in np.flatnonzero(alike).tolist():
+        own = np.frombuffer(outcomes[row].stages.get(Stage.HEAD, b""), np.int8)
+        if (wanted := followed.outputs[row]) is not None and own.size == wanted.size:
+            gaps[row] = (own.reshape(wanted.shape) - in_steps(wanted, output)).mean(axis=0)
+        elif wanted is not None and not own.size:
+            gaps[row] = np.nan
+    yield _Link("the error of head output", "steps", gaps, 0, _NETWORK_STEPS)
     # Rounding averages out, and a fault does not.
-    gaps = (own_steps - wanted).reshape(-1, POINTS, GAUGE_OUTPUTS).mean(axis=1).cumsum(axis=0)
-    counts = np.maximum(ran.cumsum(), _MIN_RECORDS_FOR_MEAN)[:, None]
-    name = "up to here, the mean error of head output"
-    yield _Link(name, "steps", gaps / counts, 0, _MEAN_NETWORK_STEPS)
+    counts = np.maximum(alike.cumsum(), _RECENT_READS)[:, None]
+    name = "up to here, the mean size of the error of head output"
+    yield _Link(name, "steps", np.abs(gaps).cumsum(axis=0) / counts, 0, _MEAN_NETWORK_STEPS)
 
 
-def _step_links(settings: Settings, own: FilterState, steps: float_filter.Steps) -> Iterator[_Link]:
-    pairs = zip(FilterState.first(settings), own, strict=True)
-    before = FilterState(*(np.concatenate([first, rest[:-1]]) for first, rest in pairs))
-    wanted = float_filter.step(settings, settings.tuned, before, steps)
-    before.reset_soc(steps.lost_before)
-    widest = np.maximum(before.covariances, wanted.covariances)
-    deviations = np.sqrt(np.einsum("nii->ni", widest))
-    yield _Link("state", "units", own.means, wanted.means, _STEP_MEAN * deviations)
-    allowed = _STEP_COVARIANCE * deviations[:, None] * deviations[:, :, None] + 2**-26
-    yield _Link("covariance", "units", own.covariances, wanted.covariances, allowed)
+def _state_links(findings: NDArray[np.void], followed: Followed) -> Iterator[_Link]:
+    table = following.library_rows(findings), followed.rows, following.allowed_about(followed.rows)
+    states = [state.name.lower().replace("_", " ") for state in State]
+    means, deviations, rest = zip(*(np.split(x, [STATES, 2 * STATES], axis=1) for x in table))  # noqa: B905
+    yield _Link("the filter's", "units", *means, states)
+    yield _Link("the deviation of", "units", *deviations, states)
+    yield _Link("the cell's", "units", *rest, following.KEPT_NAMES)
+
+    # A rejoin forgives the rounding of the grid, but not a search that went elsewhere.
+    middles, strides = followed.grids.T
+    searched = (findings["points"] == NETWORK_POINTS) & (findings["soc_reset"] == 0)
+    searched &= ~np.isin(strides, (0, 4))
+    own = findings["first_index"] + 2 * findings["stride"], findings["stride"]
+    away = (np.column_stack(own) - followed.grids) * searched[:, None]
+    allowed = np.column_stack([4 + 2 * strides, 3 + strides / 2])
+    yield _Link("the grid's", "points", away, 0, allowed, ("middle", "stride"))
+    most = _SPARE_REJOINS + _REJOINED_SHARE * np.arange(len(middles))
+    yield _Link("up to here, the number of rejoins", "times", followed.rejoined.cumsum(), 0, most)
 
 
 def _own_charges(records: Records) -> Floats:
@@ -160,87 +177,89 @@ def _own_charges(records: Records) -> Floats:
     return np.maximum(ways, 0) + np.maximum(-ways, 0)[:, ::-1]
 
 
-def _report_links(
-    settings: Settings, outcomes: Sequence[Outcome], run: _FloatRun, rating_mah: int
+def _output_links(
+    gauge: Gauge, outcomes: Sequence[Outcome], findings: NDArray[np.void], rating_mah: int
 ) -> Iterator[_Link]:
-    records, findings, own = run.own_records, run.findings, run.own_state
-    soh_pct, margin_pp = float_filter.soh_pct(own), float_filter.margin_pp(settings, own, findings)
+    cells = [following.state_found(finding) for finding in findings]
+    soh_pct = 100 * np.array([cell_state.health(cell) for cell in cells])
+    margin_pp = 100 * np.array([cell_state.margin(cell, gauge) for cell in cells])
     wanted_pct = np.column_stack([soh_pct, np.maximum(soh_pct - margin_pp, 0), soh_pct + margin_pp])
     estimates = [outcome.estimate for outcome in outcomes]
     given_pct = np.array([(e.soh_cpct, e.soh_low_cpct, e.soh_high_cpct) for e in estimates]) / 100
     wanted_pct[[not estimate.given for estimate in estimates]] = 0
     for column, name in enumerate(("SOH", "the low end of SOH", "the high end of SOH")):
         yield _Link(name, "pp", given_pct[:, column], wanted_pct[:, column], _ROUNDING_PP)
+    yield _Link("the status", "", [e.status for e in estimates], findings["status"], 0)
+    alerts = [outcome.health.alerts if outcome.health else -1 for outcome in outcomes]
+    yield _Link("the alerts", "", alerts, findings["alerts"], 0)
 
-    soc_pct = np.clip(100 * SOC_UNIT * own.means[:, State.SOC], 0, 100)
+    soc_pct = np.clip(100 * SOC_UNIT * findings["means_q24"][:, State.SOC] / 2**24, 0, 100)
     yield _Link("the state of charge", "pp", findings["soc_cpct"] / 100, soc_pct, _ROUNDING_PP)
-    resistance_v = float_filter.resistance_v(settings, own)
+    resistance_v = np.array([cell_state.resistance_v(cell, gauge) for cell in cells])
     given_v = findings["resistance_uohm"] / 1e9 * rating_mah
     yield _Link("the resistance", "V at 1C", given_v, resistance_v, 2e-5 + rating_mah / 1e9)
 
+    records = Records.of(outcomes)
     latest_v = findings["latest_voltage_q24"] / 2**24
     mean_v = np.where(records.voltage_v > 0, records.voltage_v, latest_v)[:, None]
     above_v = resistance_v[:, None] * (records.rates - records.loads[:, [Load.RATE]])
     charges = _own_charges(records)
-    energies = np.maximum(charges * (mean_v + above_v), 0)
     for name, counters, wanted in (
         ("charge", findings["charges_q16"] / 2**16, charges),
-        ("energy", findings["energies_q14"] / 2**14, energies),
+        ("energy", findings["energies_q14"] / 2**14, np.maximum(charges * (mean_v + above_v), 0)),
     ):
         added = np.diff(counters, axis=0, prepend=0)
         yield _Link(f"the step of lifetime {name}", "rated", added, wanted, 2**-14)
 
 
-def _status_links(
-    settings: Settings, outcomes: Sequence[Outcome], run: _FloatRun
-) -> Iterator[_Link]:
-    """What must be so of an estimate that says `ok`."""
-    ok = np.array([outcome.estimate.status == Status.OK for outcome in outcomes])
-    findings = run.findings
-    monitors = findings["monitors_q12"] / 2**12
-    misfits, shares = monitors[:, 0], monitors[:, 1:]
-    yield _Link("the misfit, while ok", "deviations", ok * misfits, 0, settings.misfit_limit)
-    yield _Link("unfamiliar use, while ok", "of recent use", ok[:, None] * shares, 0, 0.5)
-    ages = run.own_state.means[:, State.HEALTH] - settings.usual_health
-    beyond_pp = 100 * HEALTH_UNIT * (ages - np.clip(ages, *settings.credible_ages))
-    yield _Link("SOH beyond what is credible, while ok", "pp", ok * beyond_pp, 0, _ROUNDING_PP)
+def _checks(
+    outcomes: Sequence[Outcome], followed: Followed, links: Sequence[_Link]
+) -> list[FloatCheck | None]:
+    """What is found of a record without an estimate goes to the next with one, or else the last."""
+    checks: list[FloatCheck | None] = []
+    faults: list[Comparison] = []
+    rejoined = 0
+    by_record = zip(*(link.worst_of_each() for link in links), strict=True)
+    for outcome, soh_pct, parted, comparisons in zip(
+        outcomes, _soh_pct(followed), followed.rejoined.tolist(), by_record, strict=True
+    ):
+        rejoined += parted
+        if outcome.estimate.given:
+            checks.append(FloatCheck(soh_pct, (*faults, *comparisons), rejoined))
+            faults, rejoined = [], 0
+        else:
+            checks.append(None)
+            faults += [each for each in comparisons if not each.holds]
+    if faults and (given := [at for at, check in enumerate(checks) if check]):
+        last = checks[given[-1]]
+        assert last
+        checks[given[-1]] = last._replace(comparisons=(*last.comparisons, *faults))
+    return checks
 
 
 def compare(
     settings: Settings,
     files: Files,
-    log: Log,
-    outcomes: Sequence[Outcome],
-    in_pack: Records | None = None,
-    first_in_series: Log | None = None,
-) -> list[FloatCheck | None]:
-    if not outcomes:
-        return []
-    run = _run(settings, files, log, outcomes, in_pack)
-    records, findings, own = run.own_records, run.findings, run.own_state
-    outputs = np.zeros_like(run.outputs)
-    links = list(_record_links(records, run.records))
-    if head := compiled_networks(files).get("head"):
-        own_steps = _own_outputs(outcomes, head.output.zero_point)
-        links += _network_links(
-            own_steps, in_steps(run.outputs, head.output), findings["stride"] > 0
-        )
-        outputs = (own_steps.reshape(outputs.shape) - head.output.zero_point) * head.output.scale
-    links += _step_links(settings, own, float_filter.prepare(settings, records, findings, outputs))
-    links += _report_links(settings, outcomes, run, rated_mah(log) or settings.rated_mah)
-    links += _status_links(settings, outcomes, run)
-    known = reading.known_of(settings, findings)
-    links += map(_Link._make, reading.links(settings, log, outcomes, known, first_in_series))
-
-    checks: list[FloatCheck | None] = []
-    earlier_faults: list[Comparison] = []  # of records without an estimate, for the next with one
-    by_record = zip(*(link.worst_of_each() for link in links), strict=True)
-    float_pct = float_filter.soh_pct(run.filter_state).tolist()
-    for outcome, soh_pct, comparisons in zip(outcomes, float_pct, by_record, strict=True):
-        if outcome.estimate.given:
-            checks.append(FloatCheck(soh_pct, (*earlier_faults, *comparisons)))
-            earlier_faults = []
-        else:
-            checks.append(None)
-            earlier_faults += [each for each in comparisons if not each.holds]
+    logs: Sequence[Log],
+    outcomes: Sequence[Sequence[Outcome]],
+    in_series: bool,
+) -> list[list[FloatCheck | None]]:
+    if not outcomes[0]:
+        return [[] for _ in logs]
+    tables, records = _records(settings, logs, len(outcomes[0]), in_series)
+    gauge, head = FloatGauge(settings, files, len(logs)), compiled_networks(files).get("head")
+    all_findings = [findings_of(own) for own in outcomes]
+    cells = following.follow(gauge, records, all_findings)
+    checks = []
+    for log, own, wanted, findings, followed in zip(
+        logs, outcomes, tables, all_findings, cells, strict=True
+    ):
+        links = list(_record_links(settings, Records.of(own), wanted))
+        if head:
+            links += _network_links(own, findings, followed, head.output)
+        links += _state_links(findings, followed)
+        links += _output_links(gauge.gauge, own, findings, rated_mah(log) or settings.rated_mah)
+        known, first = reading.known_of(settings, findings), logs[0] if in_series else None
+        links += (_Link(*each) for each in reading.links(settings, log, own, known, first))
+        checks.append(_checks(own, followed, links))
     return checks

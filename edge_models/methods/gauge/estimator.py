@@ -11,20 +11,18 @@ from c_kernels.binding.values import INITIAL_SOH_CPCT, MAX_INITIAL_MARGIN_CPCT
 from c_kernels.description import HIGHEST_END_MV, LEAST_SPAN_MV, LOWEST_END_MV
 from edge_models.base.errors import InputError
 from edge_models.base.progress import Progress
-from edge_models.cells.packs import pack_samples
-from edge_models.cells.samples import Samples, rated_mah, wakes
+from edge_models.cells.samples import Samples
 from edge_models.compiler import CompiledNetwork
 from edge_models.fitting.job import Product
 from edge_models.logs.log import Log
 from edge_models.methods.estimator import Estimator, Scores, Traits
 from edge_models.methods.gauge import cell_model, comparison, rows
-from edge_models.methods.gauge.float_records import float_records
 from edge_models.methods.gauge.life.comparison import with_life
 from edge_models.methods.gauge.life.settings import NETWORK, LifeSettings, life_sections
 from edge_models.methods.gauge.life.training import TrainedLife, fit_life, taught_lives
 from edge_models.methods.gauge.reading.snapshot import ends_of
 from edge_models.methods.gauge.recipe import GaugeRecipe
-from edge_models.methods.gauge.records import GAP_MS, Load, Records
+from edge_models.methods.gauge.records import GAP_MS, Load
 from edge_models.methods.gauge.settings import HEALTH_UNIT, Settings, sections
 from edge_models.methods.gauge.training import steps
 from edge_models.methods.gauge.training.steps import GaugeExamples
@@ -154,29 +152,23 @@ class GaugeEstimator(Settings, Estimator):
     def float_reference(
         self, files: Files, log: Log, outcomes: Sequence[Outcome]
     ) -> list[FloatEstimate | None]:
-        return comparison.float_reference(self, files, log, outcomes)
+        return comparison.float_reference(self, files, [log], [outcomes], in_series=False)[0]
 
     def compare(
         self, files: Files, log: Log, outcomes: Sequence[Outcome]
     ) -> list[FloatCheck | None]:
-        checks = comparison.compare(self, files, log, outcomes)
-        return with_life(self.life, files, [outcomes], [checks])[0]
-
-    def _pack_records(self, logs: Sequence[Log]) -> list[Records]:
-        rating_mah = rated_mah(logs[0]) or self.rated_mah
-        return float_records(pack_samples(logs), rating_mah, wakes(logs[0]))
+        checks = comparison.compare(self, files, [log], [outcomes], in_series=False)
+        return with_life(self.life, files, [outcomes], checks)[0]
 
     def pack_float_reference(
         self, files: Files, logs: Sequence[Log], outcomes: Sequence[Sequence[Outcome]]
     ) -> list[list[FloatEstimate | None]]:
-        cells = zip(logs, outcomes, self._pack_records(logs), strict=True)
-        return [comparison.float_reference(self, files, *each) for each in cells]
+        return comparison.float_reference(self, files, logs, outcomes, in_series=True)
 
     def pack_compare(
         self, files: Files, logs: Sequence[Log], outcomes: Sequence[Sequence[Outcome]]
     ) -> list[list[FloatCheck | None]]:
-        cells = zip(logs, outcomes, self._pack_records(logs), strict=True)
-        checks = [comparison.compare(self, files, *each, logs[0]) for each in cells]
+        checks = comparison.compare(self, files, logs, outcomes, in_series=True)
         return with_life(self.life, files, outcomes, checks)
 
     def by_cycle(self, outcomes: Sequence[Outcome]) -> dict[int, Outcome]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from c_kernels import Outcome, Stage
-from c_kernels.description import FINDINGS, GAUGE_GAP_MS, MEASUREMENT
+from c_kernels.description import FINDINGS, GAUGE_GAP_MS, MEASUREMENT, STATES
 from c_kernels.description import Break as Break
 from c_kernels.description import Load as Load
 from edge_models.logs.log import Flags, Floats, Integers
@@ -23,6 +23,13 @@ def _stage_table(outcomes: Sequence[Outcome], stage: Stage, dtype: np.dtype) -> 
 def findings_of(outcomes: Sequence[Outcome]) -> NDArray[np.void]:
     """Each outcome's soh_findings_t."""
     return _stage_table(outcomes, Stage.INDICATORS, FINDINGS)
+
+
+def means_and_deviations(findings: NDArray[np.void]) -> tuple[Floats, Floats]:
+    """Of the filter's states, in their units."""
+    diagonal = np.arange(1, STATES + 1).cumsum() - 1
+    variances = np.maximum(findings["covariances_q30"][:, diagonal], 0) / 2**30
+    return findings["means_q24"] / 2**24, np.sqrt(variances)
 
 
 @dataclass(frozen=True)

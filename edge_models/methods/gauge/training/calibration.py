@@ -17,8 +17,7 @@ from edge_models.cells.labelled import MIN_SCORED_SOH_PCT
 from edge_models.compiler.image import build_image
 from edge_models.logs.log import Floats, Integers, Log
 from edge_models.methods.estimator import Scores
-from edge_models.methods.gauge.float_filter import FilterState
-from edge_models.methods.gauge.records import GAP_MS, Records, findings_of
+from edge_models.methods.gauge.records import GAP_MS, Records, findings_of, means_and_deviations
 from edge_models.methods.gauge.settings import HEALTH_UNIT, Settings, sections
 from edge_models.methods.gauge.training.dataset import CellDataset, in_pieces
 from edge_models.references.integer_reference import integer_reference
@@ -94,15 +93,15 @@ def trials(
         scored = records.charges.sum(axis=1).cumsum() > _SETTLING_PASSED
         scored &= (100 * health >= MIN_SCORED_SOH_PCT) & (records.voltage_v > 0)
         if scored.any():
-            filter_state = FilterState.found(findings[scored])
-            errors = filter_state.means[:, State.HEALTH] * HEALTH_UNIT - health[scored]
-            deviations = filter_state.deviation(State.HEALTH) * HEALTH_UNIT
+            means, deviations = means_and_deviations(findings[scored])
+            errors = means[:, State.HEALTH] * HEALTH_UNIT - health[scored]
+            deviations = deviations[:, State.HEALTH] * HEALTH_UNIT
             error, deviation = np.sqrt(np.mean(np.square([errors, deviations]), axis=1))
             yield Trial(
                 middle_only,
                 error,
                 deviation,
-                findings["monitors_q12"][scored, Monitor.MISFIT] / 2**12,
+                findings["monitors_q14"][scored, Monitor.MISFIT] / 2**14,
             )
 
 

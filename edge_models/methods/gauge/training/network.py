@@ -3,6 +3,9 @@
 Each training cell gets a resistance and two shapes of its own, which change slowly with its health
 and are fitted along with the weights. So the network learns how cells differ, and the filter can
 later find those same numbers for a cell that it has never seen.
+
+Steps in the curve move along it as a cell ages, so the network reads age too. It is given a blurred
+age, the anchor, and answers with a parabola about that, which gives the filter its slope.
 """
 
 import math
@@ -13,7 +16,7 @@ import numpy as np
 import tensorflow as tf
 import tf_keras
 
-from c_kernels.description import GAUGE_INPUTS, GAUGE_OUTPUTS
+from c_kernels.description import GAUGE_INPUTS, GAUGE_OUTPUTS, INPUT_STEPS, STEPS_PER_AGE
 from edge_models.fitting.convert import export_network
 from edge_models.fitting.job import Product
 from edge_models.logs.log import Floats
@@ -40,7 +43,8 @@ _CENTRES = np.array([0.5, 0.5, 0.5, 0, 0, 0, 0, 0, 0, 0, 0, 250 / 1024])
 _GAINS = np.array([3.2, 4, 4, 1, 2, 1, 1.5, 2, 1, 1, 1, 1024 / 150])
 # A laboratory repeats a few loads at a few temperatures. Unblurred, the network would tell them
 # apart by details, such as a cell's self-heating, that mean something else in use.
-_BLUR = np.array([0, 0, 0, *[0.125] * 7, 0, 0.45])
+_BLUR = np.array([0, 0, 0, *[0.125] * 7, 0, 0.45, 0.4])  # the last is of age
+_AGE_GAIN, _INPUTS = 1.5, GAUGE_INPUTS + 1
 
 
 def _variable(values: Floats) -> Any:
@@ -71,7 +75,7 @@ class _Fit:
         )
 
         # One more output says how far to trust each record, which keeps steep ends from ruling.
-        layers = ((GAUGE_INPUTS, units, 1), (units, units, 1), (units, GAUGE_OUTPUTS + 1, 0.1))
+        layers = ((_INPUTS, units, 1), (units, units, 1), (units, GAUGE_OUTPUTS + 1, 0.1))
         self.weights = [_variable(random.normal(0, g / n**0.5, (n, m))) for n, m, g in layers]
         self.biases = [_variable(np.zeros(m)) for _, m, _ in layers]
         self.shapes = _variable(random.normal(0, 0.3, (tables.life.shape[1], SHAPES)))
@@ -79,8 +83,11 @@ class _Fit:
         self.runs = _variable(np.zeros((dataset.run.max() + 1, 2)))
         self.variables = [*self.weights, *self.biases, self.shapes, self.resistances, self.runs]
         self.moments = [[tf.Variable(tf.zeros_like(v)) for _ in range(2)] for v in self.variables]
+        reach = INPUT_STEPS / STEPS_PER_AGE
+        self.anchors = np.clip([tables.age.min(), tables.age.max()], -reach, reach).tolist()
 
-    def outputs(self, values: Any) -> Any:
+    def outputs(self, inputs: Any, anchor: Any) -> Any:
+        values = tf.concat([inputs, _AGE_GAIN * anchor[:, None]], axis=1)
         for weights, biases in zip(self.weights[:-1], self.biases[:-1], strict=True):
             values = tf.tanh(values @ weights + biases)
         return values @ self.weights[-1] + self.biases[-1]
@@ -89,7 +96,9 @@ class _Fit:
         """With the logarithm of each one's expected size, and what its run adds."""
         remainder, rate, age, share = tf.unstack(tf.gather(self.columns, rows), axis=1)
         knot, run = tf.unstack(tf.gather(self.owners, rows), axis=1)
-        outputs = self.outputs(tf.gather(self.inputs, rows) + blur)
+        anchor = tf.clip_by_value(age + blur[:, -1], *self.anchors)
+        outputs = self.outputs(tf.gather(self.inputs, rows) + blur[:, :-1], anchor)
+        age -= anchor
         own = tf.concat([self.shapes, self.resistances], axis=1) * float(self.tables.cells_differ)
         own = (
             tf.gather(own, knot) * (1 - share[:, None]) + tf.gather(own, knot + 1) * share[:, None]
@@ -138,7 +147,7 @@ class _Fit:
         """Yields how many steps are done."""
         descend = tf.function(self.descend, jit_compile=True)
         chances, shape = _chances(self.tables.dataset.loads), (_STEPS_PER_CALL, _BATCH)
-        blurs = tf.constant(self.random.normal(0, _BLUR, (*shape, GAUGE_INPUTS)), tf.float32)
+        blurs = tf.constant(self.random.normal(0, _BLUR, (*shape, _INPUTS)), tf.float32)
         for done in range(0, total, _STEPS_PER_CALL):
             steps = np.minimum(done + np.arange(1, _STEPS_PER_CALL + 1), total)
             rates = np.minimum(steps / _WARM_UP_STEPS, 1) * (1 + np.cos(np.pi * steps / total))
@@ -164,10 +173,11 @@ def _keras_model(fit: _Fit, last_turn: Floats) -> Any:
     settings = fit.tables.settings
     weights = [each.numpy().astype(float) for each in fit.weights]
     biases = [each.numpy().astype(float) for each in fit.biases]
-    biases[0] += ((settings.input_centres - _CENTRES) * _GAINS) @ weights[0]
-    weights[0] *= (_GAINS / settings.input_gains / cell_model.INPUT_PER_STEP)[:, None]
+    biases[0] += ((settings.input_centres - _CENTRES) * _GAINS) @ weights[0][:-1]
+    per_step = np.r_[_GAINS / settings.input_gains, _AGE_GAIN / STEPS_PER_AGE]
+    weights[0] *= (per_step / cell_model.INPUT_PER_STEP)[:, None]
     weights[-1], biases[-1] = weights[-1] @ last_turn, biases[-1] @ last_turn
-    model = tf_keras.Sequential([tf_keras.Input((GAUGE_INPUTS,), batch_size=1)])
+    model = tf_keras.Sequential([tf_keras.Input((_INPUTS,), batch_size=1)])
     for matrix, bias, activation in zip(weights, biases, ("tanh", "tanh", None), strict=True):
         model.add(tf_keras.layers.Dense(len(bias), activation))
         # On int8's own grid, so that the float and int8 files differ only in their activations.
@@ -180,14 +190,16 @@ def _export(fit: _Fit) -> Fitted:
     tables = fit.tables
     shapes, turn = _standard_shapes(fit)
     # The outputs share one int8 scale, so each is stretched to fill it.
-    outputs = fit.outputs(fit.inputs).numpy() @ turn
+    anchors = np.clip(tables.age, *fit.anchors)
+    outputs = fit.outputs(fit.inputs, tf.constant(anchors, tf.float32)).numpy() @ turn
     ranges = np.maximum(np.percentile(np.abs(outputs), 99.9, axis=0), 0.05)
     inside = np.flatnonzero((np.abs(outputs) <= ranges).all(axis=1))
-    raw = fit.raw[fit.random.choice(inside, _EXAMPLES)]
-    examples = cell_model.network_inputs(tables.settings, raw).astype(np.float32)
+    rows = fit.random.choice(inside, _EXAMPLES)
+    examples = cell_model.network_inputs(tables.settings, fit.raw[rows], anchors[rows])
+    examples = examples.astype(np.float32)
     # One step either side of the highest and lowest input gives a zero point of 0.
     examples[0, 0], examples[1, 0] = np.array([-128, 127]) * cell_model.INPUT_PER_STEP
-    misses, _, of_run = fit.misses(tf.range(len(outputs)), 0)
+    misses, _, of_run = fit.misses(tf.range(len(outputs)), tf.zeros((1, _INPUTS)))
     own_resistance = tables.life @ fit.resistances.numpy()[:, 0] * tables.cells_differ
     return Fitted(
         files=export_network("head", _keras_model(fit, turn / ranges), examples),
