@@ -42,10 +42,6 @@ def between(log: Log, start_s: float, end_s: float = np.inf) -> Log:
     return select_rows(log, np.flatnonzero((log.time_s >= start_s) & (log.time_s < end_s)))
 
 
-def while_new(log: Log) -> Log:
-    return select_rows(log, np.flatnonzero(log.cycle_count <= 6))
-
-
 def outcomes_of(bundle: Bundle, log: Log) -> list[Outcome]:
     return integer_reference(bundle.model, log, observe=False)
 
@@ -208,24 +204,6 @@ def chemistry(data: Path) -> Iterator[tuple[str, object]]:
             yield f"{name} on {folder}", f"{share:.1%} of records ok"
 
 
-def measuring(data: Path) -> Iterator[tuple[str, object]]:
-    """Cells 1 to 3 are at 10 degrees, 4 to 6 at 25 and 7 to 9 at 40. Every fifth cycle pulses."""
-    for name in ("nmc", "lfp"):
-        lab = cells(data, f"{name}_lab")
-        new = [while_new(log) for log in lab]
-        plans = {
-            "one new cell": [new[4]],
-            "three new cells, three temperatures": new[1::3],
-            "one cell, whole life": [lab[4]],
-            "three cells, whole life, three temperatures": lab[::4],
-            "nine cells, no pulse tests": [
-                select_rows(log, np.flatnonzero(log.cycle_count % 5 != 2)) for log in lab
-            ],
-        }
-        for plan, logs in plans.items():
-            yield f"{name}, {plan}", score(train("gauge", logs), cells(data, f"{name}_use"))
-
-
 def simulator(_data: Path) -> Iterator[tuple[str, object]]:
     """The demo's cells, on which none of the gauge's constants were chosen."""
     logs = [
@@ -241,7 +219,7 @@ def simulator(_data: Path) -> Iterator[tuple[str, object]]:
 
 
 def main() -> None:
-    trials = (faults, vehicles, panasonic, chemistry, measuring, simulator)
+    trials = (faults, vehicles, panasonic, chemistry, simulator)
     parts = {part.__name__: part for part in trials}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)

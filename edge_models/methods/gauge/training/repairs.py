@@ -32,9 +32,8 @@ def _plain_flow(log: Log, rated_ah: float) -> Flow:
     unseen = (step_s > GAP_MS / 1000) | np.isnan(log.current_a)
     moved = (rate + np.roll(rate, 1)) / 2 * step_s / 3600 * ~unseen
     asleep = np.maximum(np.abs(rate), np.abs(np.roll(rate, 1))) < _REST_C
-    return Flow(
-        rate, moved, unseen * np.where(asleep, Break.SLEEP, Break.LOST), np.abs(moved).cumsum()
-    )
+    breaks = np.select([~unseen, asleep], [Break.NONE, Break.SLEEP], Break.LOST)
+    return Flow(rate, moved, breaks, np.abs(moved).cumsum())
 
 
 def _awake_h(log: Log, flow: Flow) -> Floats:

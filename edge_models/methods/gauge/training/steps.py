@@ -28,6 +28,7 @@ from edge_models.methods.gauge.training.review import LEAST_CALIBRATION_CELLS, r
 from edge_models.methods.gauge.training.tables import Tables, fit_tables
 
 _MOST_DOUBT = 0.08  # a wider interval would never be `ok`
+_LEAST_RECORDS_FOR_NETWORK = 2500
 _CHECKED_PASSED = 40  # rated capacities of each log, on which int8 is held to float
 _NO_CURVE = Finding(
     "The datasheet has no 'discharges', and cells of one chemistry differ widely. The gauge gives "
@@ -59,6 +60,11 @@ def _blank(cells: Sequence[CellDataset]) -> Settings:
     )
 
 
+def _needs_network(tables: Tables) -> bool:
+    """A weekend's test holds too little to teach one more than the tables have."""
+    return tables.settings.basis == "logs" or len(tables.age) >= _LEAST_RECORDS_FOR_NETWORK
+
+
 def _from_datasheet(recipe: GaugeRecipe, sheet: Datasheet, seed: int) -> GaugeExamples:
     tables = built_in.from_datasheet(sheet)
     findings = [] if sheet.discharges else [_NO_CURVE]
@@ -76,10 +82,11 @@ def read(recipe: GaugeRecipe, logs: Iterable[Log], seed: int) -> GaugeExamples:
             "A gauge learns from at least one cell, and got none. Give a log, or a datasheet "
             "with --cell."
         )
-    require_tensorflow()
     dataset, start, folds = pooled(cells, random), _blank(cells), []
     worn = np.ptp(dataset.health) >= built_in.ENOUGH_AGEING
     tables = fit_tables(dataset, start) if worn else built_in.from_new_cells(dataset, sheet, start)
+    if _needs_network(tables):
+        require_tensorflow()
     if worn and len(cells) >= LEAST_CALIBRATION_CELLS:
         count = min(recipe.training.calibration_folds, len(cells))
         # Neighbours by name were often tested alike, so each fold takes a diagonal through them.
@@ -93,12 +100,14 @@ def read(recipe: GaugeRecipe, logs: Iterable[Log], seed: int) -> GaugeExamples:
         select_rows(cell.log, np.flatnonzero(cell.truth.passed <= _CHECKED_PASSED))
         for cell in cells
     ]
+    if not worn:  # A short log may end before the filter has settled.
+        checked.insert(0, built_in.modelled_log(tables.settings))
     described = tuple(map(_described, cells))
     return GaugeExamples(checked, described, recipe, seed, tables, tuple(folds), findings)
 
 
 def fit(examples: GaugeExamples, progress: Progress) -> Product:
-    if not examples.cells:
+    if not _needs_network(examples.tables):
         return Product({}, [without_network(examples.tables)])
     tables = (examples.tables, *(tables for tables, _ in examples.folds))
     return run_job(NetworkJob(examples.seed, examples.recipe, tables), progress)

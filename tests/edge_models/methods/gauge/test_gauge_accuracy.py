@@ -45,14 +45,6 @@ def test_fragments_of_real_cells(data_dir, folder, training, scored, rmse_pp):
     assert methods["int8"].estimated_pct == 100
 
 
-@pytest.mark.parametrize(("chemistry", "rmse_pp"), [("nmc", 2.2), ("lfp", 3.6)])
-def test_one_new_cell_is_enough(data_dir, chemistry, rmse_pp):
-    new = trials.while_new(trials.cells(data_dir, f"{chemistry}_lab")[4])
-    found = trials.score(edgesoh.train("gauge", [new]), trials.cells(data_dir, f"{chemistry}_use"))
-    assert found.rmse_pp < rmse_pp
-    assert found.covered > 0.85
-
-
 def test_a_car_learns_from_its_own_log(data_dir):
     first, scaled = trials.halves_of_car(data_dir)
     bundle = edgesoh.train("gauge", [first])

@@ -78,8 +78,7 @@ def test_without_a_curve_it_is_typical_and_unsure(tmp_path, chemistry, full_v, e
 
 
 def test_the_planned_test_of_one_new_cell_is_enough(tmp_path):
-    recipe = bundles.recipe("gauge", steps=500)
-    bundle = edgesoh.train(recipe, [planned()], cell=written(tmp_path, BARE))
+    bundle = edgesoh.train("gauge", [planned()], cell=written(tmp_path, BARE))
     assert "warning" not in dict(bundle.describe())
     assert "built-in ageing" in dict(bundle.describe())["90 % interval"]
     assert_follows_a_worn_cell(bundle, allowed_pp=3)
