@@ -13,8 +13,6 @@
 
 #define FEWEST_TICKS 8u
 
-static const soh_ticks_t NO_TICKS = {0u, 0u};
-
 void soh_cell_sums_init(soh_cell_sums_t *sums) {
     *sums = (soh_cell_sums_t){.blind_ticks = SOH_ALL_BLIND,
                               .temperature_and_age = SOH_TEMPERATURE_STALE | AWAITED};
@@ -24,29 +22,27 @@ static void hold_voltage(soh_cell_sums_t *sums, uint32_t ticks) {
     SOH_SHARE(sums->voltage_sum, sums->voltage_sum + (2u * (uint32_t)sums->last_mv * ticks));
 }
 
-void soh_miss_voltage(soh_cell_sums_t *sums, const soh_ticks_t *ticks) {
-    const uint32_t blind = (ticks->after / 16u) - (ticks->before / 16u);
-    hold_voltage(sums, ticks->after - ticks->before);
+void soh_miss_voltage(soh_cell_sums_t *sums, uint32_t ticks_before, uint32_t ticks_after) {
+    const uint32_t blind = (ticks_after / 16u) - (ticks_before / 16u);
+    hold_voltage(sums, ticks_after - ticks_before);
     SOH_SHARE(sums->blind_ticks, (uint16_t)(sums->blind_ticks + blind));
     SOH_SHARE(sums->skipped_voltages, (uint16_t)(sums->skipped_voltages + 1u));
 }
 
 /* This loop is most of a pack's push, so it takes four cells a turn. */
-void soh_add_voltages(soh_gauge_shared_t *shared, const uint16_t *read_mv,
-                      const soh_ticks_t *ticks) {
+void soh_add_voltages(soh_gauge_shared_t *shared, const uint16_t *read_mv, soh_ticks_t ticks) {
     soh_gauge_cell_t *cells = soh_gauge_cells(shared);
     const soh_gauge_cell_t *end = &cells[shared->cell_count];
-    const uint32_t added = ticks->after - ticks->before;
     const uint32_t singles = shared->cell_count % 4u;
     for (uint32_t i = 0u; i < singles; i++) {
-        soh_add_voltage(&cells[i].sums, read_mv[i], added, ticks);
+        soh_add_voltage(&cells[i].sums, read_mv[i], ticks);
     }
     const uint16_t *four_mv = &read_mv[singles];
     for (soh_gauge_cell_t *four = &cells[singles]; four != end; four = &four[4]) {
-        soh_add_voltage(&four[0].sums, four_mv[0], added, ticks);
-        soh_add_voltage(&four[1].sums, four_mv[1], added, ticks);
-        soh_add_voltage(&four[2].sums, four_mv[2], added, ticks);
-        soh_add_voltage(&four[3].sums, four_mv[3], added, ticks);
+        soh_add_voltage(&four[0].sums, four_mv[0], ticks);
+        soh_add_voltage(&four[1].sums, four_mv[1], ticks);
+        soh_add_voltage(&four[2].sums, four_mv[2], ticks);
+        soh_add_voltage(&four[3].sums, four_mv[3], ticks);
         four_mv = &four_mv[4];
     }
 }
@@ -55,7 +51,8 @@ uint32_t soh_lengthen_ticks(soh_gauge_shared_t *shared, uint32_t measured_ms) {
     soh_gauge_cell_t *cells = soh_gauge_cells(shared);
     const uint32_t ticks = (measured_ms + 15u) / 16u;
     const uint32_t twice_padding_ms = 2u * ((16u * ticks) - measured_ms);
-    for (uint32_t i = 0u; i < shared->cell_count; i++) {
+    const uint32_t cell_count = shared->cell_count;
+    for (uint32_t i = 0u; i < cell_count; i++) {
         soh_cell_sums_t *sums = &cells[i].sums;
         const uint32_t blind = sums->blind_ticks;
         SOH_SHARE(sums->voltage_sum,
@@ -72,16 +69,22 @@ uint32_t soh_lengthen_ticks(soh_gauge_shared_t *shared, uint32_t measured_ms) {
 
 void soh_restart_voltages(soh_gauge_shared_t *shared, const uint16_t *read_mv) {
     soh_gauge_cell_t *cells = soh_gauge_cells(shared);
-    for (uint32_t i = 0u; i < shared->cell_count; i++) {
+    const uint32_t cell_count = shared->cell_count;
+    for (uint32_t i = 0u; i < cell_count; i++) {
         soh_cell_sums_t *sums = &cells[i].sums;
         const uint32_t first_mv = read_mv[i];
-        SOH_SHARE(sums->blind_ticks,
-                  (uint16_t)(soh_is_cell_voltage(first_mv) ? 0u : SOH_ALL_BLIND));
-        soh_add_voltage(sums, first_mv, 0u, &NO_TICKS);
+        if (SOH_LIKELY(soh_is_cell_voltage(first_mv))) {
+            SOH_SHARE(sums->blind_ticks, 0u);
+            soh_keep_voltage(sums, first_mv);
+        } else {
+            SOH_SHARE(sums->blind_ticks, (uint16_t)SOH_ALL_BLIND);
+            soh_miss_voltage(sums, 0u, 0u);
+        }
     }
 }
 
-int32_t soh_explained_mv(const soh_gauge_shared_t *shared, int32_t step_ma) {
+static int32_t explained_mv(const soh_gauge_shared_t *shared, const soh_pack_sample_t *sample) {
+    const int32_t step_ma = sample->current_ma - shared->recorder.recent.current.last_ma;
     const uint64_t step_mv = (uint64_t)MV_PER_RATE * (uint32_t)soh_magnitude(step_ma);
     return STEADY_MV + (int32_t)soh_whole_quotient(step_mv, shared->recorder.scales.rated_mah);
 }
@@ -91,28 +94,32 @@ static bool is_jump(const soh_cell_sums_t *sums, uint32_t read_mv, int32_t most_
            (soh_magnitude((int32_t)read_mv - (int32_t)sums->last_mv) > most_mv);
 }
 
-void soh_replace_first_voltages(soh_gauge_shared_t *shared, const uint16_t *second_mv,
-                                int32_t most_mv) {
+void soh_replace_first_voltages(soh_gauge_shared_t *shared, const soh_pack_sample_t *second) {
+    const uint16_t *second_mv = second->voltages_mv;
+    const int32_t most_mv = explained_mv(shared, second);
     soh_gauge_cell_t *cells = soh_gauge_cells(shared);
-    for (uint32_t i = 0u; i < shared->cell_count; i++) {
+    const uint32_t cell_count = shared->cell_count;
+    for (uint32_t i = 0u; i < cell_count; i++) {
         soh_cell_sums_t *sums = &cells[i].sums;
         if (is_jump(sums, second_mv[i], (sums->blind_ticks != 0u) ? -1 : most_mv)) {
             SOH_SHARE(sums->blind_ticks, 0u);
-            soh_add_voltage(sums, second_mv[i], 0u, &NO_TICKS);
+            soh_keep_voltage(sums, second_mv[i]);
         }
     }
 }
 
-void soh_add_voltages_within(soh_gauge_shared_t *shared, const uint16_t *read_mv, int32_t most_mv,
-                             const soh_ticks_t *ticks) {
+void soh_add_checked_voltages(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample,
+                              soh_ticks_t ticks) {
+    const uint16_t *read_mv = sample->voltages_mv;
+    const int32_t most_mv = explained_mv(shared, sample);
     soh_gauge_cell_t *cells = soh_gauge_cells(shared);
-    const uint32_t added = ticks->after - ticks->before;
-    for (uint32_t i = 0u; i < shared->cell_count; i++) {
+    const uint32_t cell_count = shared->cell_count;
+    for (uint32_t i = 0u; i < cell_count; i++) {
         soh_cell_sums_t *sums = &cells[i].sums;
         if ((sums->blind_ticks < SOH_ALL_BLIND) && is_jump(sums, read_mv[i], most_mv)) {
-            hold_voltage(sums, added);
+            hold_voltage(sums, ticks.after - ticks.before);
         } else {
-            soh_add_voltage(sums, read_mv[i], added, ticks);
+            soh_add_voltage(sums, read_mv[i], ticks);
         }
     }
 }
@@ -168,7 +175,8 @@ void soh_finish_voltages(soh_gauge_shared_t *shared, uint32_t slot) {
 void soh_drop_voltages(soh_gauge_shared_t *shared) {
     const uint32_t ticks = soh_ticks_in(shared->recorder.recent.current.sums.measured_ms);
     soh_gauge_cell_t *cells = soh_gauge_cells(shared);
-    for (uint32_t i = 0u; i < shared->cell_count; i++) {
+    const uint32_t cell_count = shared->cell_count;
+    for (uint32_t i = 0u; i < cell_count; i++) {
         if (cells[i].sums.blind_ticks != 0u) {
             carry_blindness(&cells[i].sums, ticks);
         }
@@ -176,24 +184,42 @@ void soh_drop_voltages(soh_gauge_shared_t *shared) {
     }
 }
 
+/* Keeps the reading before, which may grow older. */
+static void miss_temperature(soh_cell_sums_t *sums, bool older) {
+    const uint32_t packed = sums->temperature_and_age | AWAITED;
+    const bool ages = older && ((packed & SOH_TEMPERATURE_STALE) == 0u);
+    SOH_SHARE(sums->temperature_and_age, (uint16_t)(packed + (ages ? ONE_AGE : 0u)));
+}
+
+SOH_INLINE bool took_temperature(soh_cell_sums_t *sums, int32_t read_dc) {
+    const uint32_t above_coldest_dc = (uint32_t)(read_dc - SOH_COLDEST_CELL_DC);
+    const bool possible = above_coldest_dc <= (uint32_t)(HOTTEST_CELL_DC - SOH_COLDEST_CELL_DC);
+    if (SOH_LIKELY(possible)) {
+        SOH_SHARE(sums->temperature_and_age, (uint16_t)(above_coldest_dc << SOH_TEMPERATURE_SHIFT));
+    }
+    return possible;
+}
+
 void soh_read_temperatures(soh_gauge_shared_t *shared, const int16_t *read_dc) {
     soh_temperature_clock_t *timing = &shared->temperatures;
     const bool all = timing->due == SOH_TEMPERATURES_ALL_DUE;
     const bool older = all && (timing->unaged_ms >= AGE_MS);
-    uint32_t due = 0u;
     soh_gauge_cell_t *cells = soh_gauge_cells(shared);
     const uint32_t cell_count = shared->cell_count;
-    for (uint32_t i = 0u; i < cell_count; i++) {
+    uint32_t due = 0u;
+    uint32_t i = 0u;
+    /* The first loop is the usual case. The second takes over at the first reading that is lost. */
+    if (all && (read_dc != NULL)) {
+        while ((i < cell_count) && took_temperature(&cells[i].sums, read_dc[i])) {
+            i++;
+        }
+    }
+    for (; i < cell_count; i++) {
         soh_cell_sums_t *sums = &cells[i].sums;
-        if (all || ((sums->temperature_and_age & AWAITED) != 0u)) {
-            const int32_t found_dc = (read_dc != NULL) ? read_dc[i] : (int32_t)SOH_NO_TEMPERATURE;
-            uint32_t packed = (uint32_t)(found_dc - SOH_COLDEST_CELL_DC) << SOH_TEMPERATURE_SHIFT;
-            if (!SOH_LIKELY(soh_within(found_dc, SOH_COLDEST_CELL_DC, HOTTEST_CELL_DC))) {
-                packed = sums->temperature_and_age | AWAITED;
-                packed += (older && ((packed & SOH_TEMPERATURE_STALE) == 0u)) ? ONE_AGE : 0u;
-                due = SOH_TEMPERATURES_AWAITED;
-            }
-            SOH_SHARE(sums->temperature_and_age, (uint16_t)packed);
+        const bool wanted = all || ((sums->temperature_and_age & AWAITED) != 0u);
+        if (wanted && ((read_dc == NULL) || !took_temperature(sums, read_dc[i]))) {
+            miss_temperature(sums, older);
+            due = SOH_TEMPERATURES_AWAITED;
         }
     }
     SOH_SHARE(timing->due, due);
@@ -225,7 +251,8 @@ void soh_add_balancing(soh_gauge_shared_t *shared, const soh_pack_sample_t *samp
 /* What is too little or too much for this record stays for the next. */
 void soh_hand_over_balancing(soh_gauge_shared_t *shared) {
     soh_gauge_cell_t *cells = soh_gauge_cells(shared);
-    for (uint32_t i = 0u; i < shared->cell_count; i++) {
+    const uint32_t cell_count = shared->cell_count;
+    for (uint32_t i = 0u; i < cell_count; i++) {
         soh_cell_sums_t *sums = &cells[i].sums;
         const int32_t whole_q16 = soh_limit(sums->balancing_q28 / 4096, -INT16_MAX, INT16_MAX);
         sums->balanced_q16 = (int16_t)whole_q16;

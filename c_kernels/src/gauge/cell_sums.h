@@ -49,25 +49,28 @@ typedef struct {
 void soh_cell_sums_init(soh_cell_sums_t *sums);
 
 /* Holds the reading before. */
-void soh_miss_voltage(soh_cell_sums_t *sums, const soh_ticks_t *ticks);
+void soh_miss_voltage(soh_cell_sums_t *sums, uint32_t ticks_before, uint32_t ticks_after);
 
-SOH_INLINE void soh_add_voltage(soh_cell_sums_t *sums, uint32_t read_mv, uint32_t added_ticks,
-                                const soh_ticks_t *ticks) {
+SOH_INLINE void soh_keep_voltage(soh_cell_sums_t *sums, uint32_t read_mv) {
+    if (read_mv != sums->last_mv) {
+        SOH_SHARE(sums->last_mv, (uint16_t)read_mv);
+        SOH_SHARE(sums->voltage_changed, (uint8_t)SOH_SLOT_CHANGED);
+    }
+}
+
+SOH_INLINE void soh_add_voltage(soh_cell_sums_t *sums, uint32_t read_mv, soh_ticks_t ticks) {
     if (SOH_LIKELY(soh_is_cell_voltage(read_mv))) {
-        const uint32_t last_mv = sums->last_mv;
-        SOH_SHARE(sums->voltage_sum, sums->voltage_sum + ((last_mv + read_mv) * added_ticks));
-        if (read_mv != last_mv) {
-            SOH_SHARE(sums->last_mv, (uint16_t)read_mv);
-            SOH_SHARE(sums->voltage_changed, (uint8_t)SOH_SLOT_CHANGED);
-        }
+        const uint32_t sum =
+            sums->voltage_sum + ((sums->last_mv + read_mv) * (ticks.after - ticks.before));
+        soh_keep_voltage(sums, read_mv);
+        SOH_SHARE(sums->voltage_sum, sum);
     } else {
-        soh_miss_voltage(sums, ticks);
+        soh_miss_voltage(sums, ticks.before, ticks.after);
     }
 }
 
 /* For a pack. */
-void soh_add_voltages(soh_gauge_shared_t *shared, const uint16_t *read_mv,
-                      const soh_ticks_t *ticks);
+void soh_add_voltages(soh_gauge_shared_t *shared, const uint16_t *read_mv, soh_ticks_t ticks);
 
 /* Changes the sums so far from short ticks to long ones, and returns how many those are. */
 uint32_t soh_lengthen_ticks(soh_gauge_shared_t *shared, uint32_t measured_ms);
@@ -75,16 +78,12 @@ uint32_t soh_lengthen_ticks(soh_gauge_shared_t *shared, uint32_t measured_ms);
 /* Starts a stretch from these readings. */
 void soh_restart_voltages(soh_gauge_shared_t *shared, const uint16_t *read_mv);
 
-/* How far a voltage may move from one sample to the next, given the current's step. */
-int32_t soh_explained_mv(const soh_gauge_shared_t *shared, int32_t step_ma);
-
-/* A converter that has just woken may read far off. After a gap, the second reading replaces a
- * first that is further than most_mv from it. After a brief restart, the one before is held
- * instead. */
-void soh_replace_first_voltages(soh_gauge_shared_t *shared, const uint16_t *second_mv,
-                                int32_t most_mv);
-void soh_add_voltages_within(soh_gauge_shared_t *shared, const uint16_t *read_mv, int32_t most_mv,
-                             const soh_ticks_t *ticks);
+/* A converter that has just woken may read far off, so a jump that the step of current does not
+ * explain is not believed. After a gap, the second reading then replaces the first. After a brief
+ * restart, the reading before it is held. Both come before the recorder joins the sample. */
+void soh_replace_first_voltages(soh_gauge_shared_t *shared, const soh_pack_sample_t *second);
+void soh_add_checked_voltages(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample,
+                              soh_ticks_t ticks);
 
 /* Writes each cell's part of the stretch to this slot, and starts the next stretch. */
 void soh_finish_voltages(soh_gauge_shared_t *shared, uint32_t slot);

@@ -175,10 +175,6 @@ static void gauge_set_soh(soh_cell_t *cell, uint16_t soh_cpct, uint16_t margin_c
     soh_cell_state_pack(&own->packed, &cell_state);
 }
 
-static void gauge_slept(soh_cell_t *cell, uint32_t asleep_s) {
-    soh_recorder_slept(&soh_gauge_shared(cell)->recorder, asleep_s);
-}
-
 const soh_estimator_t soh_gauge_estimator = {
     .open = gauge_open,
     .passes_own_test = gauge_passes_own_test,
@@ -193,7 +189,7 @@ const soh_estimator_t soh_gauge_estimator = {
     .restore = soh_gauge_restore,
     .forget = gauge_forget,
     .details = gauge_details,
-    .slept = gauge_slept,
+    .slept = soh_gauge_slept,
     .health = gauge_health,
     .set_soh = gauge_set_soh,
 };

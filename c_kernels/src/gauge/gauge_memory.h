@@ -31,6 +31,7 @@ typedef struct {
     uint16_t skipped_currents;
 
     /* The control task's own. */
+    bool routine;  /* the latest sample was joined, and nothing is held, told or missing */
     bool balanced; /* some cell has been */
     bool holding;
     uint32_t held_distance_q16;
@@ -82,10 +83,15 @@ typedef struct {
 #endif
 } soh_gauge_cell_t;
 
-static inline soh_gauge_shared_t *soh_gauge_shared(const soh_cell_t *cell) {
-    void *start =
-        (cell->shared != NULL) ? cell->shared : ((uint8_t *)cell->memory - SOH_GAUGE_SHARED_BYTES);
+/* Of a cell that is in no pack. */
+static inline soh_gauge_shared_t *soh_gauge_shared_alone(const soh_cell_t *cell) {
+    void *start = (uint8_t *)cell->memory - SOH_GAUGE_SHARED_BYTES;
     return (soh_gauge_shared_t *)start;
+}
+
+static inline soh_gauge_shared_t *soh_gauge_shared(const soh_cell_t *cell) {
+    return (cell->shared != NULL) ? (soh_gauge_shared_t *)cell->shared
+                                  : soh_gauge_shared_alone(cell);
 }
 
 static inline soh_gauge_cell_t *soh_gauge_cells(soh_gauge_shared_t *shared) {
@@ -97,6 +103,7 @@ static inline soh_gauge_cell_t *soh_gauge_cells(soh_gauge_shared_t *shared) {
 void soh_gauge_start_intake(soh_cell_t *cell, uint32_t rated_mah);
 void soh_gauge_push(soh_cell_t *cell, const soh_sample_t *sample);
 void soh_gauge_push_pack(soh_cell_t *cells, size_t cell_count, const soh_pack_sample_t *sample);
+void soh_gauge_slept(soh_cell_t *cell, uint32_t asleep_s);
 void soh_gauge_flush(soh_cell_t *cell);
 void soh_gauge_flush_pack(soh_cell_t *cells, size_t cell_count);
 

@@ -4,8 +4,11 @@
 /* A later stretch replaces the held one unless it is this much nearer to the last record. */
 #define DISTANCE_PLAY_Q16 328u
 
-/* So that a temperature holds for a number of samples too, each counts for no more than this. */
-#define OLDEST_SAMPLE_MS 30000u
+/* Where samples are rarer than this, a temperature holds for four times as long. */
+#define SLOW_INTERVAL_MS 30000u
+
+/* A voltage within this of the one before a restart has not moved. */
+#define STEADY_MV 5
 
 typedef enum {
     END_USUAL = 0,
@@ -47,8 +50,8 @@ static void hand_over(soh_gauge_shared_t *shared) {
     soh_publish(&shared->handed, shared->handed + 1u);
 }
 
-SOH_NOINLINE void offer_held(soh_gauge_shared_t *shared) {
-    if (is_taken(shared)) {
+static void offer_held(soh_gauge_shared_t *shared) {
+    if (shared->holding && is_taken(shared)) {
         clear_lead_in(&shared->held_lead_in);
         hand_over(shared);
     }
@@ -56,7 +59,7 @@ SOH_NOINLINE void offer_held(soh_gauge_shared_t *shared) {
 
 /* Since the record that was last handed over. */
 static int32_t charge_q16(const soh_gauge_shared_t *shared, uint32_t way) {
-    const uint32_t moved_q16 = shared->recorder.recent.current.totals_q48[way].high -
+    const uint32_t moved_q16 = shared->recorder.recent.current.ways[way].total_q48.high -
                                shared->slots[shared->handed & 1u].totals_q16[way];
     return (moved_q16 < (uint32_t)INT32_MAX) ? (int32_t)moved_q16 : INT32_MAX;
 }
@@ -84,8 +87,8 @@ static void write_record(soh_gauge_shared_t *shared, const soh_lead_in_t *lead_i
     record->current_absent = current_absent ? (uint32_t)1 : 0u;
     record->charged_q16 = charge_q16(shared, 0u);
     record->discharged_q16 = charge_q16(shared, 1u);
-    slot->totals_q16[0] = current->totals_q48[0].high;
-    slot->totals_q16[1] = current->totals_q48[1].high;
+    slot->totals_q16[0] = current->ways[0].total_q48.high;
+    slot->totals_q16[1] = current->ways[1].total_q48.high;
     soh_finish_voltages(shared, spare);
 }
 
@@ -107,6 +110,7 @@ static void hold_if_best(soh_gauge_shared_t *shared, uint32_t end_ms, ending_t e
         soh_lead_in_join(&shared->held_lead_in, &stretch);
         clear_lead_in(lead_in);
         shared->holding = true;
+        shared->routine = false;
     } else {
         soh_lead_in_join(lead_in, &stretch);
         soh_drop_voltages(shared);
@@ -125,11 +129,15 @@ static void end_stretch(soh_gauge_shared_t *shared, uint32_t end_ms, ending_t en
     }
     if (recent->last_sample == (uint32_t)SOH_LAST_LONE) {
         SOH_SHARE(recent->last_sample, (uint32_t)SOH_LAST_RECORDED);
-    } else {
-        SOH_SHARE(recent->longest_ms, SOH_GAUGE_STRETCH_MS);
     }
+    SOH_SHARE(recent->longest_ms, SOH_GAUGE_STRETCH_MS);
+    const uint32_t measured_ms = recent->current.sums.measured_ms;
+    const uint32_t older_ms =
+        (recent->usual_ms > SLOW_INTERVAL_MS) ? (measured_ms / 4u) : measured_ms;
+    SOH_SHARE(shared->temperatures.unaged_ms,
+              shared->temperatures.unaged_ms + ((measured_ms > 0u) ? older_ms : SLOW_INTERVAL_MS));
     SOH_SHARE(shared->temperatures.due, SOH_TEMPERATURES_ALL_DUE);
-    soh_stretch_start(&recent->current);
+    soh_stretch_start(&recent->current, shared->recorder.scales.rated_mah);
 }
 
 /* Returns false if it was empty. */
@@ -165,84 +173,95 @@ static void miss_current(soh_gauge_shared_t *shared, uint32_t time_ms) {
     }
 }
 
-/* Counts the current, and gives the ticks that the cells are to add. True if the stretch is full.
- */
-SOH_INLINE bool join(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample, uint32_t since_ms,
-                     soh_ticks_t *ticks) {
+/* The ticks that the cells are to add, before the recorder adds the time. */
+SOH_INLINE soh_ticks_t ticks_of(soh_gauge_shared_t *shared, uint32_t since_ms) {
     const uint32_t before_ms = shared->recorder.recent.current.sums.measured_ms;
-    const uint32_t after_ms = before_ms + since_ms;
-    *ticks = (soh_ticks_t){before_ms, after_ms};
-    if (after_ms >= SOH_FINE_TICKS_MS) {
-        ticks->before = (before_ms < SOH_FINE_TICKS_MS) ? soh_lengthen_ticks(shared, before_ms)
-                                                        : soh_ticks_in(before_ms);
-        ticks->after = soh_ticks_in(after_ms);
+    soh_ticks_t ticks = {before_ms, before_ms + since_ms};
+    if (ticks.after >= SOH_FINE_TICKS_MS) {
+        ticks.before = (before_ms < SOH_FINE_TICKS_MS) ? soh_lengthen_ticks(shared, before_ms)
+                                                       : soh_ticks_in(before_ms);
+        ticks.after = soh_ticks_in(ticks.after);
     }
-    if (sample->balancing_ma != NULL) {
-        soh_add_balancing(shared, sample, since_ms);
-    }
-    return soh_recorder_join(&shared->recorder, sample->time_ms, sample->current_ma, since_ms);
+    return ticks;
 }
 
-SOH_INLINE void follow_temperatures(soh_gauge_shared_t *shared, const int16_t *read_dc,
-                                    uint32_t since_ms) {
-    soh_temperature_clock_t *timing = &shared->temperatures;
-    SOH_SHARE(timing->unaged_ms,
-              timing->unaged_ms + ((since_ms < OLDEST_SAMPLE_MS) ? since_ms : OLDEST_SAMPLE_MS));
-    if ((timing->due != 0u) && ((read_dc != NULL) || (timing->due == SOH_TEMPERATURES_ALL_DUE))) {
+SOH_INLINE void follow_temperatures(soh_gauge_shared_t *shared, const int16_t *read_dc) {
+    const uint32_t due = shared->temperatures.due;
+    if ((due != 0u) && ((read_dc != NULL) || (due == SOH_TEMPERATURES_ALL_DUE))) {
         soh_read_temperatures(shared, read_dc);
     }
 }
 
 static void take_after_gap(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample,
                            const soh_pause_t *pause) {
+    const bool measured = shared->recorder.recent.current.sums.measured_ms > 0u;
     (void)end_open_stretch(shared, END_USUAL);
     soh_recorder_cross(&shared->recorder, sample->time_ms, sample->current_ma, pause);
     soh_restart_voltages(shared, sample->voltages_mv);
     SOH_SHARE(shared->temperatures.due, SOH_TEMPERATURES_ALL_DUE);
-    follow_temperatures(shared, sample->temperatures_dc, OLDEST_SAMPLE_MS);
+    /* Working out means is enough for one push, so temperatures then wait for the next. */
+    if (!measured) {
+        follow_temperatures(shared, sample->temperatures_dc);
+    }
 }
 
-static void take_after_pause(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample,
-                             const soh_pause_t *pause) {
+/* Returns true if a load began, which ended the stretch before it. */
+static bool cross_pause(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample,
+                        const soh_pause_t *pause) {
     soh_recorder_t *recorder = &shared->recorder;
-    const int32_t most_mv =
-        soh_explained_mv(shared, sample->current_ma - recorder->recent.current.last_ma);
-    const bool restarted = !recorder->running;
-    const bool second = recorder->recent.last_sample != (uint32_t)SOH_LAST_JOINED;
     const bool ended =
         soh_recorder_ends_rest(recorder, sample->current_ma) && end_open_stretch(shared, END_USUAL);
-    soh_recorder_cross(recorder, sample->time_ms, sample->current_ma, pause);
-    if (second) {
-        soh_replace_first_voltages(shared, sample->voltages_mv, most_mv);
+    if (recorder->recent.last_sample != (uint32_t)SOH_LAST_JOINED) {
+        soh_replace_first_voltages(shared, sample);
     }
-    soh_ticks_t ticks;
-    const bool full = join(shared, sample, pause->joined_ms, &ticks);
-    soh_add_voltages_within(shared, sample->voltages_mv,
-                            (restarted && !second) ? most_mv : INT32_MAX, &ticks);
+    soh_recorder_cross(recorder, sample->time_ms, sample->current_ma, pause);
+    return ended;
+}
+
+/* It is the first cell's, since all cells share the decision. */
+static bool is_steady(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample) {
+    const int32_t last_mv = (int32_t)soh_gauge_cells(shared)->sums.last_mv;
+    return soh_magnitude((int32_t)sample->voltages_mv[0] - last_mv) <= STEADY_MV;
+}
+
+/* Only a pack has this, so that firmware without one does not link it. */
+typedef void add_voltages_t(soh_gauge_shared_t *shared, const uint16_t *read_mv, soh_ticks_t ticks);
+
+static void take_current(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample,
+                         add_voltages_t *add_voltages) {
+    soh_recorder_t *recorder = &shared->recorder;
+    const bool restarted =
+        !recorder->running && (recorder->recent.last_sample == (uint32_t)SOH_LAST_JOINED);
+    soh_pause_t pause;
+    soh_recorder_judge(recorder, sample->time_ms, sample->current_ma, is_steady(shared, sample),
+                       &pause);
+    if (pause.is_gap) {
+        take_after_gap(shared, sample, &pause);
+        return;
+    }
+    const bool ended = cross_pause(shared, sample, &pause);
+    const soh_ticks_t ticks = ticks_of(shared, pause.joined_ms);
+    if (restarted) {
+        soh_add_checked_voltages(shared, sample, ticks);
+    } else {
+        add_voltages(shared, sample->voltages_mv, ticks);
+    }
+    soh_recorder_join(recorder, sample->time_ms, sample->current_ma, pause.joined_ms);
+    if (sample->balancing_ma != NULL) {
+        soh_add_balancing(shared, sample, pause.joined_ms);
+    }
+    shared->routine =
+        !shared->holding && (recorder->recent.last_sample == (uint32_t)SOH_LAST_JOINED);
     if (!ended) {
-        follow_temperatures(shared, sample->temperatures_dc, pause->joined_ms);
-        if (full) {
+        follow_temperatures(shared, sample->temperatures_dc);
+        if (soh_recorder_is_full(recorder)) {
             end_stretch(shared, sample->time_ms, END_USUAL);
         }
     }
 }
 
-SOH_NOINLINE void take_unusual(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample) {
-    if (soh_recorder_is_current(&shared->recorder, sample->current_ma)) {
-        soh_pause_t pause;
-        soh_recorder_judge(&shared->recorder, sample->time_ms, sample->current_ma, &pause);
-        if (pause.is_gap) {
-            take_after_gap(shared, sample, &pause);
-        } else {
-            take_after_pause(shared, sample, &pause);
-        }
-    } else {
-        miss_current(shared, sample->time_ms);
-    }
-}
-
 #if SOH_WITH_READING
-SOH_NOINLINE void keep_first_sample(soh_gauge_shared_t *shared) {
+static void keep_first_sample(soh_gauge_shared_t *shared) {
     const soh_recorder_t *recorder = &shared->recorder;
     soh_gauge_cell_t *cells = soh_gauge_cells(shared);
     if (recorder->running && (cells[0].sums.last_mv != 0u)) {
@@ -259,68 +278,112 @@ SOH_NOINLINE void keep_first_sample(soh_gauge_shared_t *shared) {
     }
 }
 
+#endif
+
 /* It follows whole steps. Only the low 24 bits of the counts are compared, as a reading has no
  * more. */
 SOH_INLINE void follow_for_display(soh_gauge_shared_t *shared) {
-    const soh_wide_t *totals_q48 = shared->recorder.recent.current.totals_q48;
-    const uint32_t count_q16 = totals_q48[0].high - totals_q48[1].high;
+#if SOH_WITH_READING
+    const soh_way_t *ways = shared->recorder.recent.current.ways;
+    const uint32_t count_q16 = ways[0].total_q48.high - ways[1].total_q48.high;
     const uint32_t above_q24 = (count_q16 - shared->reading.shown_count_q16) << 8;
-    if (shared->reading.started == 0u) {
-        keep_first_sample(shared);
-    } else if (above_q24 > ((uint32_t)SOH_SHOWN_PLAY_Q16 << 8)) {
+    if (above_q24 > ((uint32_t)SOH_SHOWN_PLAY_Q16 << 8)) {
         const uint32_t play_q16 = (above_q24 >= 0x80000000u) ? 0u : (uint32_t)SOH_SHOWN_PLAY_Q16;
         SOH_SHARE(shared->reading.shown_count_q16, count_q16 - play_q16);
-    } else {
-        /* It is within the play. */
     }
-}
+#else
+    (void)shared;
 #endif
+}
 
-SOH_INLINE void push(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample, bool alone) {
-    soh_recorder_t *recorder = &shared->recorder;
-    const uint32_t since_ms = sample->time_ms - recorder->recent.last_ms;
-    soh_begin_writing(&recorder->recent.stamp);
-    if (shared->holding) {
-        offer_held(shared);
-    }
-    if (SOH_LIKELY(soh_recorder_is_current(recorder, sample->current_ma) &&
-                   soh_recorder_is_routine(recorder, since_ms) &&
-                   !soh_recorder_ends_rest(recorder, sample->current_ma))) {
-        soh_ticks_t ticks;
-        const bool full = join(shared, sample, since_ms, &ticks);
-        if (alone) {
-            soh_add_voltage(&soh_gauge_cells(shared)->sums, sample->voltages_mv[0],
-                            ticks.after - ticks.before, &ticks);
-        } else {
-            soh_add_voltages(shared, sample->voltages_mv, &ticks);
-        }
-        follow_temperatures(shared, sample->temperatures_dc, since_ms);
-        if (full) {
-            end_stretch(shared, sample->time_ms, END_USUAL);
-        }
+/* Takes any sample. The pushes below have a shorter way for routine ones. */
+static void take(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample,
+                 add_voltages_t *add_voltages) {
+    shared->routine = false;
+    offer_held(shared);
+    if (soh_recorder_is_current(&shared->recorder, sample->current_ma)) {
+        take_current(shared, sample, add_voltages);
     } else {
-        /* A copy, so that a lone cell's sample can otherwise stay in registers. */
-        const soh_pack_sample_t copy = *sample;
-        take_unusual(shared, &copy);
+        miss_current(shared, sample->time_ms);
     }
 #if SOH_WITH_READING
-    follow_for_display(shared);
+    if (shared->reading.started == 0u) {
+        shared->routine = false;
+        keep_first_sample(shared);
+        return;
+    }
 #endif
-    soh_end_writing(&recorder->recent.stamp);
+    follow_for_display(shared);
 }
 
 void soh_gauge_push_pack(soh_cell_t *cells, size_t cell_count, const soh_pack_sample_t *sample) {
+    soh_gauge_shared_t *shared = (soh_gauge_shared_t *)cells->shared;
+    soh_recorder_t *recorder = &shared->recorder;
+    const uint32_t since_ms = sample->time_ms - recorder->recent.last_ms;
     (void)cell_count;
-    push(soh_gauge_shared(cells), sample, false);
+    soh_begin_writing(&recorder->recent.stamp);
+    if (shared->routine && soh_recorder_is_routine(recorder, sample->current_ma, since_ms)) {
+        soh_add_voltages(shared, sample->voltages_mv, ticks_of(shared, since_ms));
+        soh_recorder_join(recorder, sample->time_ms, sample->current_ma, since_ms);
+        if (sample->balancing_ma != NULL) {
+            soh_add_balancing(shared, sample, since_ms);
+        }
+        follow_temperatures(shared, sample->temperatures_dc);
+        if (soh_recorder_is_full(recorder)) {
+            end_stretch(shared, sample->time_ms, END_USUAL);
+        }
+        follow_for_display(shared);
+    } else {
+        take(shared, sample, soh_add_voltages);
+    }
+    soh_end_writing(&recorder->recent.stamp);
 }
 
-void soh_gauge_push(soh_cell_t *cell, const soh_sample_t *sample) {
+static void add_one_voltage(soh_gauge_shared_t *shared, const uint16_t *read_mv,
+                            soh_ticks_t ticks) {
+    soh_add_voltage(&soh_gauge_cells(shared)->sums, *read_mv, ticks);
+}
+
+SOH_INLINE const int16_t *temperature_of(const soh_sample_t *sample) {
+    return sample->has_temperature ? &sample->temperature_dc : NULL;
+}
+
+SOH_NOINLINE void take_alone(soh_gauge_shared_t *shared, const soh_sample_t *sample) {
     const soh_pack_sample_t alone = {.time_ms = sample->time_ms,
                                      .current_ma = sample->current_ma,
                                      .voltages_mv = &sample->voltage_mv,
-                                     .temperatures_dc =
-                                         sample->has_temperature ? &sample->temperature_dc : NULL};
-    push(soh_gauge_shared(cell), &alone, true);
+                                     .temperatures_dc = temperature_of(sample)};
+    take(shared, &alone, add_one_voltage);
+}
+
+void soh_gauge_push(soh_cell_t *cell, const soh_sample_t *sample) {
+    soh_gauge_shared_t *shared = soh_gauge_shared_alone(cell);
+    soh_recorder_t *recorder = &shared->recorder;
+    soh_cell_sums_t *sums = &((soh_gauge_cell_t *)cell->memory)->sums;
+    soh_begin_writing(&recorder->recent.stamp);
+    const uint32_t time_ms = sample->time_ms;
+    const int32_t current_ma = sample->current_ma;
+    const uint32_t since_ms = time_ms - recorder->recent.last_ms;
+    if (SOH_LIKELY(shared->routine && soh_recorder_is_routine(recorder, current_ma, since_ms))) {
+        soh_add_voltage(sums, sample->voltage_mv, ticks_of(shared, since_ms));
+        soh_recorder_join(recorder, time_ms, current_ma, since_ms);
+        if (shared->temperatures.due != 0u) {
+            follow_temperatures(shared, temperature_of(sample));
+        }
+        if (soh_recorder_is_full(recorder)) {
+            end_stretch(shared, time_ms, END_USUAL);
+        }
+        follow_for_display(shared);
+    } else {
+        take_alone(shared, sample);
+    }
+    soh_end_writing(&recorder->recent.stamp);
+}
+
+void soh_gauge_slept(soh_cell_t *cell, uint32_t asleep_s) {
+    soh_gauge_shared_t *shared = soh_gauge_shared(cell);
+    shared->routine = false;
+    soh_recorder_slept(&shared->recorder, asleep_s);
 }
 
 void soh_gauge_flush(soh_cell_t *cell) {
@@ -330,9 +393,7 @@ void soh_gauge_flush(soh_cell_t *cell) {
     if (!end_open_stretch(shared, END_FLUSH) && (recent->lead_in.lead_in_ms > 0u)) {
         end_without_voltages(shared, recent->last_ms, END_FLUSH);
     }
-    if (shared->holding) {
-        offer_held(shared);
-    }
+    offer_held(shared);
     soh_end_writing(&recent->stamp);
 }
 

@@ -64,7 +64,6 @@ SOH_NOINLINE uint32_t recorder_answer(void) {
     soh_current_t *current = &recorder.recent.current;
     soh_record_t record = {0};
     soh_recorder_init(&recorder, 2300u);
-    soh_stretch_start(current);
     for (int32_t sample = 0; sample < 6; sample++) {
         soh_stretch_add(current, &recorder.scales, (sample * 1700) - 5000,
                         SOH_GAUGE_STEP_MS + (1300u * (uint32_t)sample));

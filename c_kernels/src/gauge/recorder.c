@@ -6,29 +6,31 @@
  * Cyclers and vehicles' loggers go from one rate to another 60 times slower. */
 #define NAP_INTERVALS 64u
 #define SHORTEST_NAP_MS 65000u
-#define SLOWEST_USUAL_MS 120000u
 
 #define PRESUMED_SLEEP_S 43200u
 #define TOLD_ROUNDING_MS 1000u
-#define FIRST_STRETCH_MS SOH_GAUGE_STRETCH_MS
+#define SLOW_INTERVAL_MS 30000u
+
+/* The first stretch after a gap is short, so that charge that moved unseen is soon found. It has
+ * three samples, which spreads the work of waking. */
+#define FIRST_STRETCH_MS 10000u
 
 /* Between wake-ups of one sample each, this rate may flow though neither sample shows it. */
 #define UNSEEN_RATE_Q16 655
 
-void soh_recent_init(soh_recent_t *recent) {
+void soh_recent_init(soh_recent_t *recent, uint32_t rated_mah) {
     /* The totals start at half of a record's unit, so that dropping their low words rounds. */
     const soh_wide_t half = {.low = 0x80000000u, .high = 0u};
-    *recent = (soh_recent_t){
-        .last_ms = UINT32_MAX, .usual_ms = SLOWEST_USUAL_MS, .longest_ms = SOH_GAUGE_STRETCH_MS};
-    recent->current.totals_q48[0] = half;
-    recent->current.totals_q48[1] = half;
-    soh_stretch_start(&recent->current);
+    *recent = (soh_recent_t){.last_ms = UINT32_MAX, .longest_ms = SOH_GAUGE_STRETCH_MS};
+    recent->current.ways[0].total_q48 = half;
+    recent->current.ways[1].total_q48 = half;
+    soh_stretch_start(&recent->current, rated_mah);
 }
 
 void soh_recorder_init(soh_recorder_t *recorder, uint32_t rated_mah) {
     *recorder = (soh_recorder_t){.rest_ma = (int32_t)((3u * rated_mah) / 100u),
                                  .most_ma = SOH_GAUGE_MOST_RATE * (int32_t)rated_mah};
-    soh_recent_init(&recorder->recent);
+    soh_recent_init(&recorder->recent, rated_mah);
     soh_scales_init(&recorder->scales, rated_mah);
 }
 
@@ -128,15 +130,16 @@ static void judge_by_clock(const soh_recorder_t *recorder, uint32_t since_ms, in
     const bool holding = may_be_hold(recorder, current_ma) && may_be_hold(recorder, last_ma);
     const bool loaded =
         soh_recorder_is_loaded(recorder, current_ma) || soh_recorder_is_loaded(recorder, last_ma);
-    const bool nap =
-        loaded && (since_ms > SHORTEST_NAP_MS) && (since_ms > (NAP_INTERVALS * recent->usual_ms));
+    const bool late = (recent->usual_ms > 0u) && (since_ms > SOH_GAUGE_PROMPT_MS) &&
+                      (since_ms > (SOH_GAUGE_LATE_INTERVALS * recent->usual_ms));
+    const bool nap = late && loaded && (since_ms > SHORTEST_NAP_MS) &&
+                     (since_ms > (NAP_INTERVALS * recent->usual_ms));
     if (nap || (recent->last_sample < (uint32_t)SOH_LAST_LONE) ||
         (since_ms > (holding ? SOH_GAUGE_HOLD_GAP_MS : (uint32_t)SOH_GAUGE_GAP_MS))) {
         judge_gap(recorder, current_ma, (since_ms + 500u) / 1000u, pause);
     } else {
         pause->joined_ms = since_ms;
-        if ((since_ms > SOH_GAUGE_PROMPT_MS) &&
-            (since_ms > (SOH_GAUGE_LATE_INTERVALS * recent->usual_ms))) {
+        if (late) {
             pause->unseen_q16 = charge_q16(larger_rate_q16(recorder, current_ma), since_ms / 2u);
         }
     }
@@ -155,8 +158,16 @@ static bool clock_ran_on(const soh_recorder_t *recorder, uint32_t time_ms) {
 static bool is_brief_restart(const soh_recorder_t *recorder, uint64_t pause_ms) {
     const soh_recent_t *recent = &recorder->recent;
     return !recorder->running && (recent->last_sample == (uint32_t)SOH_LAST_JOINED) &&
-           (recent->interval_ms > 0u) && (pause_ms <= (uint32_t)SOH_GAUGE_GAP_MS) &&
+           (recent->usual_ms > 0u) && (pause_ms <= (uint32_t)SOH_GAUGE_GAP_MS) &&
            (pause_ms <= ((2u * recent->usual_ms) + TOLD_ROUNDING_MS));
+}
+
+/* For a restart that took no time to speak of. Slow logs add a sample just after each step of the
+ * current, so there a step suggests that none passed at all. */
+static uint32_t guessed_pause_ms(const soh_recorder_t *recorder, int32_t current_ma) {
+    const soh_recent_t *recent = &recorder->recent;
+    const bool stepped = soh_recorder_is_loaded(recorder, current_ma - recent->current.last_ma);
+    return (stepped && (recent->usual_ms > SLOW_INTERVAL_MS)) ? 0u : recent->usual_ms;
 }
 
 static void judge_told(const soh_recorder_t *recorder, uint32_t time_ms, int32_t current_ma,
@@ -168,7 +179,7 @@ static void judge_told(const soh_recorder_t *recorder, uint32_t time_ms, int32_t
         (pause_ms <= (since_ms + TOLD_ROUNDING_MS))) {
         pause_ms = since_ms;
     } else if (told_s == 0u) {
-        pause_ms = recorder->recent.interval_ms;
+        pause_ms = guessed_pause_ms(recorder, current_ma);
     } else {
         /* Whole seconds are all that is known. */
     }
@@ -179,18 +190,20 @@ static void judge_told(const soh_recorder_t *recorder, uint32_t time_ms, int32_t
     }
 }
 
-/* A restart or a clock that steps back gives no length. If the cell wakes at rest it has probably
- * slept, and if under load it has probably just been reset. */
-static void judge_unknown(const soh_recorder_t *recorder, int32_t current_ma, soh_pause_t *pause) {
+/* A restart or a clock that steps back gives no length. A cell that wakes under load has probably
+ * just been reset. One that wakes at rest has probably slept, unless it had only run for minutes
+ * and its voltage has not moved. */
+static void judge_unknown(const soh_recorder_t *recorder, uint32_t time_ms, int32_t current_ma,
+                          bool steady, soh_pause_t *pause) {
     const soh_recent_t *recent = &recorder->recent;
-    if (recent->last_sample == (uint32_t)SOH_LAST_NONE) {
-        judge_gap(recorder, current_ma, 0u, pause);
-    } else if (!soh_recorder_is_loaded(recorder, current_ma) || is_lone(recent)) {
+    const bool loaded = soh_recorder_is_loaded(recorder, current_ma);
+    const bool ran_briefly = (recent->last_ms - time_ms) < SOH_GAUGE_STRETCH_MS;
+    if ((loaded || (ran_briefly && steady)) && is_brief_restart(recorder, recent->usual_ms)) {
+        pause->joined_ms = guessed_pause_ms(recorder, current_ma);
+        pause->kind = (uint8_t)(loaded ? SOH_BREAK_RESET : SOH_BREAK_SLEEP);
+        pause->unseen_q16 = charge_q16(larger_rate_q16(recorder, current_ma), recent->usual_ms);
+    } else if ((recent->last_sample != (uint32_t)SOH_LAST_NONE) && (!loaded || is_lone(recent))) {
         judge_gap(recorder, current_ma, PRESUMED_SLEEP_S, pause);
-    } else if (is_brief_restart(recorder, recent->interval_ms)) {
-        pause->joined_ms = recent->interval_ms;
-        pause->kind = (uint8_t)SOH_BREAK_RESET;
-        pause->unseen_q16 = charge_q16(larger_rate_q16(recorder, current_ma), recent->interval_ms);
     } else {
         judge_gap(recorder, current_ma, 0u, pause);
         if (!recorder->running && (pause->kind == (uint8_t)SOH_BREAK_DOUBTFUL)) {
@@ -200,7 +213,7 @@ static void judge_unknown(const soh_recorder_t *recorder, int32_t current_ma, so
 }
 
 void soh_recorder_judge(const soh_recorder_t *recorder, uint32_t time_ms, int32_t current_ma,
-                        soh_pause_t *pause) {
+                        bool steady, soh_pause_t *pause) {
     *pause = (soh_pause_t){0};
     if (recorder->told_s != 0u) {
         judge_told(recorder, time_ms, current_ma, pause);
@@ -208,7 +221,7 @@ void soh_recorder_judge(const soh_recorder_t *recorder, uint32_t time_ms, int32_
                (recorder->recent.last_sample != (uint32_t)SOH_LAST_NONE)) {
         judge_by_clock(recorder, time_ms - recorder->recent.last_ms, current_ma, pause);
     } else {
-        judge_unknown(recorder, current_ma, pause);
+        judge_unknown(recorder, time_ms, current_ma, steady, pause);
     }
 }
 
@@ -226,25 +239,26 @@ void soh_recorder_cross(soh_recorder_t *recorder, uint32_t time_ms, int32_t curr
     SOH_SHARE(recorder->told_s, 0u);
     SOH_SHARE(recent->missing_ms, 0u);
     if (pause->is_gap) {
+        const bool loaded = soh_recorder_is_loaded(recorder, current_ma);
         /* After two gaps in a row, samples may simply have become rarer. */
         if (is_lone(recent)) {
-            SOH_SHARE(recent->usual_ms, SLOWEST_USUAL_MS);
+            SOH_SHARE(recent->usual_ms, 0u);
         }
         SOH_SHARE(recent->last_sample, (uint32_t)SOH_LAST_LONE);
         SOH_SHARE(recent->last_ms, time_ms);
-        SOH_SHARE(recent->rest_ms, 0u);
-        SOH_SHARE(recent->longest_ms, FIRST_STRETCH_MS);
+        SOH_SHARE(recent->rest_ms, loaded ? 0u : 1u);
         SOH_SHARE(current->last_ma, current_ma);
         if (pause->kind == (uint8_t)SOH_BREAK_LOST) {
-            soh_current_guess_past(current, &recorder->scales,
-                                   soh_recorder_is_loaded(recorder, current_ma));
+            soh_current_guess_past(current, &recorder->scales, loaded);
         } else {
             soh_current_rest(current, &recorder->scales, pause->gap_s);
         }
-        soh_stretch_start(current);
+        soh_stretch_start(current, recorder->scales.rated_mah);
     } else if (pause->joined_ms > 0u) {
-        if (is_lone(recent) && (recent->usual_ms == SLOWEST_USUAL_MS)) {
-            SOH_SHARE(recent->usual_ms, pause->joined_ms);
+        if (recent->last_sample == (uint32_t)SOH_LAST_LONE) {
+            SOH_SHARE(recent->longest_ms,
+                      (uint32_t)soh_limit((int64_t)pause->joined_ms + 1, (int32_t)FIRST_STRETCH_MS,
+                                          (int32_t)SOH_GAUGE_STRETCH_MS));
         }
         SOH_SHARE(recent->last_sample, (uint32_t)SOH_LAST_JOINED);
     } else {

@@ -41,9 +41,8 @@ typedef struct {
     soh_lead_in_t lead_in;
     uint32_t last_sample; /* a soh_last_sample_t */
     uint32_t last_ms;
-    uint32_t interval_ms; /* the latest between two joined samples; 0 before there is one */
-    uint32_t usual_ms;    /* the longest of late */
-    uint32_t rest_ms;
+    uint32_t usual_ms;   /* the longest recent interval between samples; 0 while it is unknown */
+    uint32_t rest_ms;    /* 1 more than the length of the rest so far; 0 under load */
     uint32_t longest_ms; /* of the open stretch */
     uint32_t missing_ms; /* 1 more than the time for which currents have been missing, or 0 */
 } soh_recent_t;
@@ -67,7 +66,7 @@ typedef struct {
     bool is_gap;
 } soh_pause_t;
 
-void soh_recent_init(soh_recent_t *recent);
+void soh_recent_init(soh_recent_t *recent, uint32_t rated_mah);
 void soh_recorder_init(soh_recorder_t *recorder, uint32_t rated_mah);
 
 static inline bool soh_recorder_is_loaded(const soh_recorder_t *recorder, int32_t current_ma) {
@@ -92,8 +91,10 @@ bool soh_recorder_miss(soh_recorder_t *recorder, uint32_t time_ms);
 /* Starts the wait for the next report of a dead sensor, which loses the state of charge. */
 void soh_recorder_report_dead(soh_recorder_t *recorder);
 
+/* `steady` is whether the voltage is as it was. It matters only after a restart of unknown length.
+ */
 void soh_recorder_judge(const soh_recorder_t *recorder, uint32_t time_ms, int32_t current_ma,
-                        soh_pause_t *pause);
+                        bool steady, soh_pause_t *pause);
 
 /* Notes any break in the lead-in. Across a gap, it also starts a stretch at this sample. */
 void soh_recorder_cross(soh_recorder_t *recorder, uint32_t time_ms, int32_t current_ma,
@@ -106,54 +107,48 @@ void soh_lead_in_join(soh_lead_in_t *lead_in, const soh_lead_in_t *later);
 #define SOH_GAUGE_REST_MS 10000u
 #define SOH_GAUGE_PROMPT_MS 10000u /* no shorter interval is ever doubted */
 #define SOH_GAUGE_LATE_INTERVALS 8u
-#define SOH_GAUGE_AREA_PER_MAH 144031u /* of a stretch: a hair over 2 % */
+#define SOH_GAUGE_FORGETTING 4u /* ms by which the usual interval shrinks in each ms */
 
-static inline bool soh_recorder_is_prompt(const soh_recorder_t *recorder, uint32_t since_ms) {
-    return (since_ms <= SOH_GAUGE_PROMPT_MS) ||
-           ((since_ms <= (SOH_GAUGE_LATE_INTERVALS * recorder->recent.usual_ms)) &&
-            (since_ms <= (uint32_t)SOH_GAUGE_GAP_MS));
-}
-
-/* False if the pause before this sample needs soh_recorder_judge. */
-static inline bool soh_recorder_is_routine(const soh_recorder_t *recorder, uint32_t since_ms) {
+/* True if this sample may simply be joined to the one before, if that was. */
+static inline bool soh_recorder_is_routine(const soh_recorder_t *recorder, int32_t current_ma,
+                                           uint32_t since_ms) {
     const soh_recent_t *recent = &recorder->recent;
-    return recorder->running && ((recorder->told_s | recent->missing_ms) == 0u) &&
-           (recent->last_sample == (uint32_t)SOH_LAST_JOINED) &&
-           soh_recorder_is_prompt(recorder, since_ms);
+    const uint32_t size_ma = (current_ma < 0) ? (0u - (uint32_t)current_ma) : (uint32_t)current_ma;
+    const bool prompt = (since_ms <= SOH_GAUGE_PROMPT_MS) ||
+                        ((since_ms <= (SOH_GAUGE_LATE_INTERVALS * recent->usual_ms)) &&
+                         (since_ms <= (uint32_t)SOH_GAUGE_GAP_MS));
+    return prompt &&
+           ((size_ma <= (uint32_t)recorder->rest_ma) ||
+            ((size_ma <= (uint32_t)recorder->most_ma) && (recent->rest_ms <= SOH_GAUGE_REST_MS)));
 }
 
 /* If so, the stretch ends with the sample before. */
 static inline bool soh_recorder_ends_rest(const soh_recorder_t *recorder, int32_t current_ma) {
-    return (recorder->recent.rest_ms >= SOH_GAUGE_REST_MS) &&
+    return (recorder->recent.rest_ms > SOH_GAUGE_REST_MS) &&
            soh_recorder_is_loaded(recorder, current_ma);
 }
 
-/* Adds a sample to the stretch. True if that is now full. */
-static inline bool soh_recorder_join(soh_recorder_t *recorder, uint32_t time_ms, int32_t current_ma,
+static inline void soh_recorder_join(soh_recorder_t *recorder, uint32_t time_ms, int32_t current_ma,
                                      uint32_t since_ms) {
     soh_recent_t *recent = &recorder->recent;
-    const soh_stretch_sums_t *sums = &recent->current.sums;
-    if (soh_recorder_is_loaded(recorder, current_ma) ||
-        soh_recorder_is_loaded(recorder, recent->current.last_ma)) {
+    if (soh_recorder_is_loaded(recorder, current_ma)) {
         SOH_SHARE(recent->rest_ms, 0u);
-    } else if (recent->rest_ms < SOH_GAUGE_REST_MS) {
-        SOH_SHARE(recent->rest_ms, recent->rest_ms + since_ms);
+    } else if (recent->rest_ms <= SOH_GAUGE_REST_MS) {
+        SOH_SHARE(recent->rest_ms, (recent->rest_ms > 0u) ? (recent->rest_ms + since_ms) : 1u);
     } else {
         /* It is a rest already. */
     }
-    if ((since_ms != recent->usual_ms) && (since_ms > 0u)) {
-        const uint32_t faded_ms = recent->usual_ms / 2u;
-        SOH_SHARE(recent->usual_ms, (since_ms > faded_ms) ? since_ms : faded_ms);
-    }
-    if (since_ms > 0u) {
-        SOH_SHARE(recent->interval_ms, since_ms);
-    }
+    const int32_t faded_ms = (int32_t)recent->usual_ms - (int32_t)(SOH_GAUGE_FORGETTING * since_ms);
+    SOH_SHARE(recent->usual_ms, (faded_ms > (int32_t)since_ms) ? (uint32_t)faded_ms : since_ms);
     SOH_SHARE(recent->last_ms, time_ms);
     soh_stretch_add(&recent->current, &recorder->scales, current_ma, since_ms);
-    return (sums->step_ms == 0u) &&
-           ((sums->measured_ms >= recent->longest_ms) ||
-            (soh_wide(&sums->passed_area) >=
-             ((uint64_t)recorder->scales.rated_mah * SOH_GAUGE_AREA_PER_MAH)));
+}
+
+static inline bool soh_recorder_is_full(const soh_recorder_t *recorder) {
+    const soh_current_t *current = &recorder->recent.current;
+    return ((current->room_area.high > (uint32_t)INT32_MAX) ||
+            (current->sums.measured_ms >= recorder->recent.longest_ms)) &&
+           (current->sums.step_ms == 0u);
 }
 
 #endif

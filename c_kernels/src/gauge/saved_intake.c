@@ -84,13 +84,13 @@ static bool try_to_copy(const soh_gauge_shared_t *shared, const soh_cell_sums_t 
 }
 
 /* Makes lead-in of the open stretch's whole steps, and starts another from the open step. */
-static void give_up_means(soh_saved_intake_t *saved) {
+static void give_up_means(soh_saved_intake_t *saved, uint32_t rated_mah) {
     soh_current_t *current = &saved->recent.current;
     const soh_wide_t step_area = current->sums.step_area;
     const uint32_t step_ms = current->sums.step_ms;
     const soh_lead_in_t steps = {.lead_in_ms = current->sums.measured_ms - step_ms};
     soh_lead_in_join(&saved->recent.lead_in, &steps);
-    soh_stretch_start(current);
+    soh_stretch_start(current, rated_mah);
     current->sums.step_area = step_area;
     current->sums.step_ms = step_ms;
     current->sums.measured_ms = step_ms;
@@ -110,7 +110,7 @@ static void copy_intake(const soh_cell_t *cell, soh_saved_intake_t *saved) {
         saved->recent.stamp &= ~1u;
         open->step_ms = 0u;
         open->step_area = (soh_wide_t){0u, 0u};
-        give_up_means(saved);
+        give_up_means(saved, soh_gauge_shared(cell)->recorder.scales.rated_mah);
     }
     /* After a restore, some cell of a pack may lack its temperature. */
     if (saved->temperatures.due == 0u) {
@@ -121,7 +121,7 @@ static void copy_intake(const soh_cell_t *cell, soh_saved_intake_t *saved) {
 /* In or out: the waiting record's, and all since. */
 static int64_t unread_q16(const soh_saved_intake_t *saved, uint32_t way) {
     const uint32_t open_q16 =
-        saved->recent.current.totals_q48[way].high - saved->handed_totals_q16[way];
+        saved->recent.current.ways[way].total_q48.high - saved->handed_totals_q16[way];
     const int32_t waiting_q16 =
         (way == 0u) ? saved->record.charged_q16 : saved->record.discharged_q16;
     return (int64_t)open_q16 + waiting_q16;
@@ -142,8 +142,9 @@ void soh_intake_save(const soh_cell_t *cell, soh_saved_t *state) {
 }
 
 /* For a state of another release, which has no more than this in common with ours. */
-static void start_from(soh_saved_intake_t *saved, const soh_recent_load_t *recent) {
-    soh_recent_init(&saved->recent);
+static void start_from(soh_saved_intake_t *saved, const soh_recent_load_t *recent,
+                       uint32_t rated_mah) {
+    soh_recent_init(&saved->recent, rated_mah);
     saved->temperature_and_changed = SOH_TEMPERATURE_STALE;
     saved->temperatures.due = SOH_TEMPERATURES_ALL_DUE;
     saved->recent.last_sample = (uint32_t)SOH_LAST_JOINED;
@@ -153,10 +154,10 @@ static void start_from(soh_saved_intake_t *saved, const soh_recent_load_t *recen
     }
     current->hysteresis_q24 = recent->hysteresis_q24;
     for (uint32_t way = 0u; way < 2u; way++) {
-        current->totals_q48[way].high =
+        current->ways[way].total_q48.high =
             (uint32_t)soh_limit(recent->open_charges_q16[way], 0, SOH_ONE_Q24);
     }
-    give_up_means(saved);
+    give_up_means(saved, rated_mah);
 }
 
 static bool all_within(const int32_t *values, uint32_t count, int32_t most) {
@@ -168,7 +169,7 @@ static bool all_within(const int32_t *values, uint32_t count, int32_t most) {
 }
 
 static bool is_sum(const soh_wide_t *sum) {
-    return soh_within((int32_t)sum->high, -0x100000, 0x100000);
+    return soh_within((int32_t)sum->high, -0x1FFFFF, 0x1FFFFF);
 }
 
 static bool is_sound_current(const soh_current_t *current, int32_t most_ma) {
@@ -180,15 +181,15 @@ static bool is_sound_current(const soh_current_t *current, int32_t most_ma) {
                  all_within(current->start_lags_q24, SOH_GAUGE_FADING, 256 * MOST_RATE_Q16) &&
                  all_within(&current->hysteresis_q24, 1u, SOH_ONE_Q24) &&
                  all_within(currents_ma, 3u, most_ma) &&
-                 all_within(&sums->counted_q24, 1u, 256 * (int32_t)MOST_PASSED_Q16) &&
                  (sums->measured_ms <= LONGEST_STRETCH_MS) && (sums->step_ms < SOH_GAUGE_STEP_MS) &&
                  (sums->step_ms <= sums->measured_ms) && (step_area >= -most_area) &&
-                 (step_area <= most_area) && is_sum(&sums->counted_sum_q24) &&
-                 is_sum(&sums->bent_q16) && is_sum(&sums->hysteresis_q25);
+                 (step_area <= most_area) && is_sum(&sums->moment_q27) && is_sum(&sums->bent_q16) &&
+                 is_sum(&sums->hysteresis_q25);
     for (uint32_t way = 0u; way < 2u; way++) {
         const uint64_t passed_q48 =
-            soh_wide(&current->totals_q48[way]) - soh_wide(&current->start_totals_q48[way]);
-        sound = sound && ((passed_q48 >> 32) <= MOST_PASSED_Q16) && is_sum(&sums->squares_q16[way]);
+            soh_wide(&current->ways[way].total_q48) - soh_wide(&current->ways[way].start_total_q48);
+        sound = sound && ((passed_q48 >> 32) <= MOST_PASSED_Q16) &&
+                is_sum(&current->ways[way].squares_q16);
     }
     return sound;
 }
@@ -214,7 +215,6 @@ static bool is_sound(const soh_saved_intake_t *saved, uint32_t rated_mah) {
            ((recent->stamp & 1u) == 0u) && (recent->last_sample <= (uint32_t)SOH_LAST_JOINED) &&
            (recent->lead_in.break_kind <= (uint32_t)SOH_BREAK_LOST) &&
            (recent->usual_ms <= SOH_GAUGE_HOLD_GAP_MS) &&
-           (recent->interval_ms <= SOH_GAUGE_HOLD_GAP_MS) &&
            (recent->longest_ms <= SOH_GAUGE_STRETCH_MS);
 }
 
@@ -235,7 +235,7 @@ static void change_rating(soh_saved_intake_t *saved, uint32_t old_mah,
                                    .break_kind = record->break_kind};
     soh_lead_in_join(&recent->lead_in, &waiting);
     for (uint32_t way = 0u; way < 2u; way++) {
-        current->totals_q48[way].high =
+        current->ways[way].total_q48.high =
             (uint32_t)soh_quotient(unread_q16(saved, way) * old_mah, new_mah);
         saved->handed_totals_q16[way] = 0u;
     }
@@ -245,7 +245,7 @@ static void change_rating(soh_saved_intake_t *saved, uint32_t old_mah,
     current->last_ma = soh_limit(current->last_ma, -most_ma, most_ma);
     recent->lead_in.before_gap_ma = soh_limit(recent->lead_in.before_gap_ma, -most_ma, most_ma);
     recent->lead_in.after_gap_ma = soh_limit(recent->lead_in.after_gap_ma, -most_ma, most_ma);
-    give_up_means(saved);
+    give_up_means(saved, new_mah);
 }
 
 /* Above 0 if the first is the newer. Only states of one moment are equal. */
@@ -351,7 +351,7 @@ bool soh_intake_restore(soh_cell_t *cell, const soh_saved_t *state) {
     (void)memcpy((uint8_t *)&saved, (const uint8_t *)state->intake, sizeof saved);
     if (saved.recent.longest_ms == 0u) {
         saved = (soh_saved_intake_t){0};
-        start_from(&saved, &state->recent);
+        start_from(&saved, &state->recent, state->rated_mah);
     }
     const bool sound = is_sound(&saved, state->rated_mah);
     if (sound && !SOH_PEEK(shared->recorder.running) && (SOH_PEEK(shared->handed) == 0u)) {

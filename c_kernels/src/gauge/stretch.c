@@ -5,14 +5,24 @@
 #include "gauge/fixed_math.h"
 #include "runtime/target.h"
 
+#define AREA_PER_MAH 144031u /* of a stretch: a hair over 2 % */
 #define HYSTERESIS_TURNS_PER_RATED 25u
-#define LONGEST_FADING_S 1000000
 
-#define PER_MS_Q40(time_ms) ((uint32_t)(1099511627776.0 / (time_ms)))
 #define FAST_MS 40000
 #define SLOW_MS 300000
 #define SLOWEST_MS 2000000
 #define GUESS_MS 600000
+
+/* Each of those goes into this a whole number of times, so one exponential gives all four. */
+#define COMMON_MS 6000000.0
+#define PER_COMMON_MS_Q52 ((uint32_t)(4503599627370496.0 / COMMON_MS))
+#define LONGEST_FADING_S 100000
+
+/* In place of an interval: it adds no time, and ends the step however short that is. */
+#define END_OF_STEP 0x80000000u
+
+#define SHORT_MS 1000u
+#define SMALL_Q32 0x20000000u
 
 void soh_scales_init(soh_scales_t *scales, uint32_t rated_mah) {
     const int64_t rated_area = (int64_t)rated_mah * 7200000;
@@ -39,11 +49,11 @@ uint32_t soh_current_count_q24(const soh_current_t *current, const soh_scales_t 
     const soh_wide_t *step = &current->sums.step_area;
     const uint64_t area = ((uint64_t)SOH_PEEK(step->high) << 32) | SOH_PEEK(step->low);
     const int64_t step_q58 = (int64_t)(area * (uint32_t)scales->charge_per_area_q58);
-    return (peek_q24(&current->totals_q48[0]) - peek_q24(&current->totals_q48[1])) +
+    return (peek_q24(&current->ways[0].total_q48) - peek_q24(&current->ways[1].total_q48)) +
            (uint32_t)(step_q58 >> 34);
 }
 
-void soh_stretch_start(soh_current_t *current) {
+void soh_stretch_start(soh_current_t *current, uint32_t rated_mah) {
     uint32_t *words = (uint32_t *)&current->sums;
     SOH_UNROLLED
     for (size_t i = 0u; i < (sizeof current->sums / sizeof *words); i++) {
@@ -53,27 +63,61 @@ void soh_stretch_start(soh_current_t *current) {
     for (uint32_t i = 0u; i < SOH_GAUGE_FADING; i++) {
         SOH_SHARE(current->start_lags_q24[i], current->lags_q24[i]);
     }
-    soh_set_wide(&current->start_totals_q48[0], soh_wide(&current->totals_q48[0]));
-    soh_set_wide(&current->start_totals_q48[1], soh_wide(&current->totals_q48[1]));
+    for (uint32_t i = 0u; i < 2u; i++) {
+        soh_way_t *way = &current->ways[i];
+        soh_set_wide(&way->start_total_q48, soh_wide(&way->total_q48));
+        soh_set_wide(&way->squares_q16, 0u);
+    }
+    soh_set_wide(&current->room_area, ((uint64_t)rated_mah * AREA_PER_MAH) - 1u);
     SOH_SHARE(current->highest_ma, current->last_ma);
     SOH_SHARE(current->lowest_ma, current->last_ma);
 }
 
-static int32_t share_kept_q24(uint64_t passed_q24) {
-    return soh_decay_q24((passed_q24 < (uint64_t)INT32_MAX) ? (int32_t)passed_q24 : INT32_MAX);
+SOH_INLINE uint32_t times_q32(uint32_t a, uint32_t b) {
+    return (uint32_t)(((uint64_t)a * b) >> 32);
 }
 
-SOH_INLINE int32_t approached(int32_t value_q24, int32_t goal_q24, int32_t kept_q24) {
-    return goal_q24 + (int32_t)soh_drop_bits((int64_t)(value_q24 - goal_q24) * kept_q24, 24u);
+/* exp(-x), to 2^-22. */
+SOH_INLINE uint32_t small_decay_q32(uint32_t x_q32) {
+    uint32_t terms_q32 = (UINT32_MAX / 6u) - times_q32(x_q32, UINT32_MAX / 24u);
+    terms_q32 = (UINT32_MAX / 2u) - times_q32(x_q32, terms_q32);
+    return ~times_q32(x_q32, ~times_q32(x_q32, terms_q32));
+}
+
+/* Halves x until it is small, then squares back. */
+SOH_NOINLINE uint32_t decay_q32(uint64_t x_q32) {
+    uint32_t halvings = 0u;
+    while ((x_q32 >> halvings) >= SMALL_Q32) {
+        halvings++;
+    }
+    uint32_t kept_q32 = small_decay_q32((uint32_t)(x_q32 >> halvings));
+    for (; halvings > 0u; halvings--) {
+        kept_q32 = times_q32(kept_q32, kept_q32);
+    }
+    return kept_q32;
+}
+
+SOH_INLINE int32_t approached(int32_t value_q24, int32_t goal_q24, int32_t kept_q31) {
+    return goal_q24 + (2 * (int32_t)soh_drop_bits((int64_t)(value_q24 - goal_q24) * kept_q31, 32u));
 }
 
 SOH_NOINLINE void find_shares_kept(soh_scales_t *scales, uint32_t passed_ms) {
-    static const uint32_t PER_MS[SOH_GAUGE_FADING] = {PER_MS_Q40(FAST_MS), PER_MS_Q40(SLOW_MS),
-                                                      PER_MS_Q40(SLOWEST_MS), PER_MS_Q40(GUESS_MS)};
+    const uint64_t x_q32 = ((uint64_t)passed_ms * PER_COMMON_MS_Q52) >> 20;
+    const uint32_t once = (passed_ms <= (uint32_t)SOH_GAUGE_GAP_MS)
+                              ? small_decay_q32((uint32_t)x_q32)
+                              : decay_q32(x_q32);
+    const uint32_t twice = times_q32(once, once);
+    const uint32_t thrice = times_q32(twice, once);
+    const uint32_t five = times_q32(thrice, twice);
+    const uint32_t ten = times_q32(five, five);
+    const uint32_t twenty = times_q32(ten, ten);
+    const uint32_t thirty = times_q32(twenty, ten);
+    const uint32_t sixty = times_q32(thirty, thirty);
     scales->kept_ms = passed_ms;
-    for (uint32_t i = 0u; i < SOH_GAUGE_FADING; i++) {
-        scales->kept_q24[i] = share_kept_q24((((uint64_t)passed_ms * PER_MS[i]) + 0x8000u) >> 16);
-    }
+    scales->kept_q31[0] = (int32_t)(times_q32(times_q32(sixty, sixty), thirty) / 2u);
+    scales->kept_q31[1] = (int32_t)(twenty / 2u);
+    scales->kept_q31[2] = (int32_t)(thrice / 2u);
+    scales->kept_q31[3] = (int32_t)(ten / 2u);
 }
 
 SOH_INLINE void follow(soh_current_t *current, soh_scales_t *scales, int32_t rate_q16,
@@ -85,7 +129,7 @@ SOH_INLINE void follow(soh_current_t *current, soh_scales_t *scales, int32_t rat
     for (uint32_t i = 0u; i < SOH_GAUGE_FADING; i++) {
         const int32_t goal_q24 = (i < (uint32_t)SOH_GAUGE_LAGS) ? (rate_q16 * 256) : 0;
         SOH_SHARE(current->lags_q24[i],
-                  approached(current->lags_q24[i], goal_q24, scales->kept_q24[i]));
+                  approached(current->lags_q24[i], goal_q24, scales->kept_q31[i]));
     }
 }
 
@@ -108,49 +152,43 @@ static int64_t as_rate_ms(uint64_t charge_q48) {
     return (int64_t)(((charge_q48 >> 8) * 28125u) >> 17);
 }
 
-/* The step's area, which is not yet in `sums`, gives its charge exactly, and its mean rate. */
-static void take_step(soh_current_t *current, soh_scales_t *scales, int64_t area, uint32_t step_ms,
-                      int32_t rate_q16) {
+/* What a step moved, and how fast. */
+typedef struct {
+    uint64_t area; /* which gives its charge exactly */
+    uint32_t time_ms;
+    int32_t size_q16;
+    bool out;
+} step_t;
+
+/* The step's time has been added to the measured time. */
+SOH_INLINE void take_step(soh_current_t *current, soh_scales_t *scales, step_t step) {
     soh_stretch_sums_t *sums = &current->sums;
-    const bool out = area < 0;
-    const uint32_t way = out ? (uint32_t)1 : 0u;
-    const int64_t passed_area = out ? -area : area;
-    const uint64_t passed_q48 =
-        ((uint64_t)passed_area * (uint32_t)scales->charge_per_area_q58) >> 10;
-    add_to(&sums->passed_area, passed_area);
-    add_to(&current->totals_q48[way], (int64_t)passed_q48);
+    const int32_t sign = step.out ? (int32_t)-1 : 1;
+    const int32_t size_q16 = step.size_q16;
+    const uint32_t step_ms = step.time_ms;
+    const uint64_t passed_q58 = step.area * (uint32_t)scales->charge_per_area_q58;
+    const int32_t passed_q26 = (int32_t)(passed_q58 >> 32);
+    soh_way_t *way = step.out ? &current->ways[1] : &current->ways[0];
+    soh_set_wide(&current->room_area, soh_wide(&current->room_area) - step.area);
+    add_to(&way->total_q48, (int64_t)(passed_q58 >> 10));
+    add_to(&sums->moment_q27, held_for(sign * passed_q26, (2u * sums->measured_ms) - step_ms));
 
-    const int32_t passed_q24 = (int32_t)((passed_q48 + 0x800000u) >> 24);
-    const int32_t moved_q24 = out ? -passed_q24 : passed_q24;
-    add_to(&sums->counted_sum_q24, held_for(sums->counted_q24 + (moved_q24 / 2), step_ms));
-    SOH_SHARE(sums->counted_q24, sums->counted_q24 + moved_q24);
-
-    const int32_t size_q16 = soh_magnitude(rate_q16);
     const int32_t bent_q16 =
         (int32_t)(UINT16_MAX - (UINT32_MAX / ((uint32_t)size_q16 + (uint32_t)SOH_ONE_Q16)));
-    add_to(&sums->bent_q16, held_for(out ? -bent_q16 : bent_q16, step_ms));
-    add_to(&sums->squares_q16[way],
+    add_to(&sums->bent_q16, held_for(sign * bent_q16, step_ms));
+    add_to(&way->squares_q16,
            held_for((int32_t)soh_drop_bits((int64_t)size_q16 * size_q16, 16u), step_ms));
 
+    const bool is_small = (uint32_t)passed_q26 < (SMALL_Q32 / (64u * HYSTERESIS_TURNS_PER_RATED));
+    const uint32_t kept_q32 =
+        SOH_LIKELY(is_small)
+            ? small_decay_q32((uint32_t)(passed_q58 >> 26) * HYSTERESIS_TURNS_PER_RATED)
+            : decay_q32((uint64_t)passed_q26 * (64u * HYSTERESIS_TURNS_PER_RATED));
     const int32_t before_q24 = current->hysteresis_q24;
-    const int32_t after_q24 =
-        approached(before_q24, out ? -SOH_ONE_Q24 : SOH_ONE_Q24,
-                   share_kept_q24(((passed_q48 * HYSTERESIS_TURNS_PER_RATED) + 0x800000u) >> 24));
+    const int32_t after_q24 = approached(before_q24, sign * SOH_ONE_Q24, (int32_t)(kept_q32 / 2u));
     SOH_SHARE(current->hysteresis_q24, after_q24);
     add_to(&sums->hysteresis_q25, held_for(before_q24 + after_q24, step_ms));
-    follow(current, scales, rate_q16, step_ms);
-}
-
-void soh_stretch_end_step(soh_current_t *current, soh_scales_t *scales) {
-    soh_stretch_sums_t *sums = &current->sums;
-    const uint32_t step_ms = sums->step_ms;
-    if (step_ms > 0u) {
-        const int64_t area = (int64_t)soh_wide(&sums->step_area);
-        const int64_t rate_ms_q17 = (area * scales->rate_per_ma_q32) / SOH_ONE_Q16;
-        soh_set_wide(&sums->step_area, 0u);
-        SOH_SHARE(sums->step_ms, 0u);
-        take_step(current, scales, area, step_ms, soh_quotient(rate_ms_q17, 2 * (int64_t)step_ms));
-    }
+    follow(current, scales, sign * size_q16, step_ms);
 }
 
 SOH_INLINE void note_extremes(soh_current_t *current, int32_t current_ma, uint32_t since_ms) {
@@ -177,20 +215,38 @@ void soh_stretch_add(soh_current_t *current, soh_scales_t *scales, int32_t curre
                      uint32_t since_ms) {
     soh_stretch_sums_t *sums = &current->sums;
     const int32_t both_ma = current_ma + current->last_ma;
-    const int64_t area = held_for(both_ma, since_ms);
-    note_extremes(current, current_ma, since_ms);
+    const uint32_t both_size_ma = (uint32_t)soh_magnitude(both_ma);
+    step_t step = {.time_ms = since_ms & ~END_OF_STEP, .out = both_ma < 0};
+    note_extremes(current, current_ma, step.time_ms);
     SOH_SHARE(current->last_ma, current_ma);
-    SOH_SHARE(sums->measured_ms, sums->measured_ms + since_ms);
-    if ((sums->step_ms == 0u) && (since_ms >= SOH_GAUGE_STEP_MS)) {
-        /* A step by itself needs no division. */
-        take_step(current, scales, area, since_ms,
-                  (int32_t)soh_drop_bits((int64_t)both_ma * scales->rate_per_ma_q32, 17u));
+    SOH_SHARE(sums->measured_ms, sums->measured_ms + step.time_ms);
+    if ((sums->step_ms == 0u) && (step.time_ms >= SOH_GAUGE_STEP_MS)) {
+        /* A sample that is a step by itself needs no division. */
+        step.area = (uint64_t)both_size_ma * step.time_ms;
+        step.size_q16 =
+            (int32_t)((((uint64_t)both_size_ma * (uint32_t)scales->rate_per_ma_q32) + 0x10000u) >>
+                      17);
     } else {
-        add_to(&sums->step_area, area);
-        SOH_SHARE(sums->step_ms, sums->step_ms + since_ms);
-        if (sums->step_ms >= SOH_GAUGE_STEP_MS) {
-            soh_stretch_end_step(current, scales);
+        const int64_t area = (int64_t)soh_wide(&sums->step_area) + held_for(both_ma, step.time_ms);
+        step.time_ms += sums->step_ms;
+        if (((since_ms & END_OF_STEP) | step.time_ms) < SOH_GAUGE_STEP_MS) {
+            soh_set_wide(&sums->step_area, (uint64_t)area);
+            SOH_SHARE(sums->step_ms, step.time_ms);
+            return;
         }
+        soh_set_wide(&sums->step_area, 0u);
+        SOH_SHARE(sums->step_ms, 0u);
+        step.out = area < 0;
+        step.area = (uint64_t)(step.out ? -area : area);
+        step.size_q16 = soh_quotient(
+            (int64_t)((step.area * (uint32_t)scales->rate_per_ma_q32) >> 17), step.time_ms);
+    }
+    take_step(current, scales, step);
+}
+
+void soh_stretch_end_step(soh_current_t *current, soh_scales_t *scales) {
+    if (current->sums.step_ms > 0u) {
+        soh_stretch_add(current, scales, current->last_ma, END_OF_STEP);
     }
 }
 
@@ -214,25 +270,27 @@ static void write_means(const soh_current_t *current, soh_record_t *record) {
     int32_t *loads_q16 = record->loads_q16;
     int64_t ways[2];
     for (uint32_t way = 0u; way < 2u; way++) {
-        ways[way] = as_rate_ms(soh_wide(&current->totals_q48[way]) -
-                               soh_wide(&current->start_totals_q48[way]));
+        ways[way] = as_rate_ms(soh_wide(&current->ways[way].total_q48) -
+                               soh_wide(&current->ways[way].start_total_q48));
     }
     const int64_t net = ways[0] - ways[1];
     loads_q16[SOH_LOAD_RATE] = soh_quotient(net, measured_ms);
     loads_q16[SOH_LOAD_SIZE] = soh_quotient(ways[0] + ways[1], measured_ms);
     loads_q16[SOH_LOAD_BENT] = mean_of(&sums->bent_q16, measured_ms);
     loads_q16[SOH_LOAD_HYSTERESIS] = mean_of(&sums->hysteresis_q25, measured_ms) / 512;
-    /* A lag's integral is that of its goal, less its time constant times its own change. */
+    /* A lag's integral is that of its goal, less its time constant times its own change. Over a
+     * moment that would magnify rounding, and the lag is straight. */
     for (uint32_t i = 0u; i < SOH_GAUGE_FADING; i++) {
         const int32_t change_q24 = current->lags_q24[i] - current->start_lags_q24[i];
         const int64_t goal = (i < (uint32_t)SOH_GAUGE_LAGS) ? net : 0;
         loads_q16[LOADS[i]] =
-            soh_quotient(goal - (((int64_t)change_q24 * LAGS_MS[i]) / 256), measured_ms);
+            (measured_ms < SHORT_MS)
+                ? ((current->lags_q24[i] - (change_q24 / 2)) / 256)
+                : soh_quotient(goal - (((int64_t)change_q24 * LAGS_MS[i]) / 256), measured_ms);
     }
-    record->middle_q16 = (int32_t)soh_drop_bits(
-        (int64_t)mean_of(&sums->counted_sum_q24, measured_ms) - sums->counted_q24, 8u);
-    record->charge_rate_q16 = weighted_rate_q16(&sums->squares_q16[0], ways[0]);
-    record->discharge_rate_q16 = -weighted_rate_q16(&sums->squares_q16[1], ways[1]);
+    record->middle_q16 = -soh_quotient((int64_t)soh_wide(&sums->moment_q27) / 2048, measured_ms);
+    record->charge_rate_q16 = weighted_rate_q16(&current->ways[0].squares_q16, ways[0]);
+    record->discharge_rate_q16 = -weighted_rate_q16(&current->ways[1].squares_q16, ways[1]);
 }
 
 /* Of a stretch that is one sample. */

@@ -37,35 +37,38 @@ typedef struct {
     int32_t rate_per_ma_q32;
     int32_t charge_per_area_q58;
     uint32_t kept_ms;                   /* the latest step's length, which seldom changes */
-    int32_t kept_q24[SOH_GAUGE_FADING]; /* the share that each lag keeps over that time */
+    int32_t kept_q31[SOH_GAUGE_FADING]; /* the share that each lag keeps over that time */
 } soh_scales_t;
 
 typedef struct {
     uint32_t measured_ms; /* with the step's */
     uint32_t step_ms;
     soh_wide_t step_area;
-    soh_wide_t passed_area; /* of whole steps, in either direction */
-    int32_t counted_q24;    /* their net charge */
     uint32_t at_highest_ms;
     uint32_t at_lowest_ms;
-    /* Each times ms. */
-    soh_wide_t counted_sum_q24;
-    soh_wide_t squares_q16[2];
-    soh_wide_t bent_q16;
+    soh_wide_t moment_q27; /* each step's charge, times the ms into the stretch at which it moved */
+    soh_wide_t bent_q16;   /* this and the next are times ms */
     soh_wide_t hysteresis_q25;
 } soh_stretch_sums_t;
 
+/* Charging or discharging. */
 typedef struct {
-    soh_wide_t totals_q48[2]; /* these wrap */
+    soh_wide_t total_q48; /* it wraps */
+    soh_wide_t start_total_q48;
+    soh_wide_t squares_q16; /* of the stretch's rates, times ms */
+} soh_way_t;
+
+typedef struct {
+    soh_way_t ways[2];
     int32_t lags_q24[SOH_GAUGE_FADING];
     int32_t hysteresis_q24;
     int32_t last_ma;
 
     /* The open stretch. */
-    soh_wide_t start_totals_q48[2];
     int32_t start_lags_q24[SOH_GAUGE_FADING];
     int32_t highest_ma;
     int32_t lowest_ma;
+    soh_wide_t room_area; /* for whole steps in either direction; negative once it is full */
     soh_stretch_sums_t sums;
 } soh_current_t;
 
@@ -79,7 +82,7 @@ static inline int32_t soh_rate_q16(const soh_scales_t *scales, int32_t current_m
 uint32_t soh_current_count_q24(const soh_current_t *current, const soh_scales_t *scales);
 
 /* Starts a stretch at the latest sample. The step must have ended. */
-void soh_stretch_start(soh_current_t *current);
+void soh_stretch_start(soh_current_t *current, uint32_t rated_mah);
 
 /* Joins the latest sample to this one by a straight line. */
 void soh_stretch_add(soh_current_t *current, soh_scales_t *scales, int32_t current_ma,

@@ -20,7 +20,7 @@ _HYSTERESIS_TURN = 1 / 25
 _CELL_MV, _CELL_DC = (1000, 5500), (-400, 1000)
 _STEADY_MV, _MV_PER_C = 20, 250
 _FINE_TICKS_MS, _SHORTEST_MEAN_MS = 1 << 18, 8
-_OLDEST_SAMPLE_MS, _AGE_MS, _STALE_AGE = 30_000, 240_000, 8
+_AGE_MS, _STALE_AGE = 240_000, 8
 
 
 def _follow(kept: Floats, added: Floats) -> Floats:
@@ -242,18 +242,18 @@ def _temperatures_dc(stream: _Stream, read_dc: Integers | None) -> Floats:
         return found
     gaps, count = list(stream.cuts.gaps), len(stream.rows)
     looked = np.ones(count, bool)
-    looked[stream.cuts.load_starts] = False
-    ageing_ms = np.minimum(stream.joined_ms, _OLDEST_SAMPLE_MS) * looked
-    ageing_ms[gaps] = _OLDEST_SAMPLE_MS
+    looked[stream.cuts.busy] = False
     looks = np.r_[np.flatnonzero(looked), count]
-    rounds = np.union1d(gaps, looks[np.searchsorted(looks, stream.lasts[stream.begun] + 1)])
+    rounds = np.unique(looks[np.searchsorted(looks, np.r_[gaps, stream.lasts[stream.begun] + 1])])
     rounds = rounds[rounds < count]
     readings = np.flatnonzero(looked & (read_dc >= _CELL_DC[0]) & (read_dc <= _CELL_DC[1]))
     nexts = np.r_[readings, count][np.searchsorted(readings, rounds)]
 
     changes = {-1: np.nan}
     age, aged_ms = _STALE_AGE, 0
-    clocks_ms = ageing_ms.cumsum()[rounds].tolist()
+    ageing_ms = _running(np.array([each.ageing_ms for each in stream.cuts.stretches], int))
+    ended = [each.last for each in stream.cuts.stretches]
+    clocks_ms = ageing_ms[np.searchsorted(ended, rounds)].tolist()
     for (sample, end), reading, now_ms in zip(
         pairwise([*rounds.tolist(), count]), nexts.tolist(), clocks_ms, strict=True
     ):

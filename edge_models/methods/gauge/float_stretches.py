@@ -14,12 +14,14 @@ from edge_models.methods.gauge.records import GAP_MS, Break
 MS_PER_HOUR = 3_600_000
 CLOCK_SPAN_MS = 1 << 32
 
-_STEP_MS, _REST_MS, _STRETCH_MS, _FIRST_STRETCH_MS = 2000, 10_000, 1_800_000, 1_800_000
+_STEP_MS, _REST_MS, _STRETCH_MS, _FIRST_STRETCH_MS = 2000, 10_000, 1_800_000, 10_000
 _STRETCH_AREA_PER_MAH = 144_031  # twice the mA times ms: a hair over 2 % of the rating
 _HIGHEST_C = 50
 _HOLD_GAP_MS = 2_400_000
 _PROMPT_MS, _LATE_INTERVALS = 10_000, 8
-_SHORTEST_NAP_MS, _NAP_INTERVALS, _SLOWEST_USUAL_MS = 65_000, 64, 120_000
+_SHORTEST_NAP_MS, _NAP_INTERVALS = 65_000, 64
+_FORGETTING = 4  # the usual interval shrinks by so much for each ms that passes
+_SLOW_INTERVAL_MS = 30_000
 _PRESUMED_SLEEP_S = 43_200
 _UNSEEN_C = 655 / 2**16
 
@@ -53,6 +55,7 @@ class Stretch(NamedTuple):
     first: int
     last: int
     lead_in: LeadIn
+    ageing_ms: int  # by which it makes a temperature older
     absent_row: int | None = None  # of the sample that reported a dead current sensor
 
 
@@ -67,7 +70,7 @@ class Cuts:
     gaps: dict[int, Pause] = field(default_factory=dict)
     seconds: list[int] = field(default_factory=list)  # samples that follow a lone one
     restarted: list[int] = field(default_factory=list)  # others, joined across a restart
-    load_starts: list[int] = field(default_factory=list)  # these ended the stretch before them
+    busy: list[int] = field(default_factory=list)  # these ended the stretch before them
 
 
 class _Cutter:
@@ -78,8 +81,8 @@ class _Cutter:
         self._running = False
         self._told_s: int | None = None
         self._missing_ms: int | None = None
-        self._missed_ms = self._interval_ms = self._rest_ms = 0
-        self._usual_ms, self._longest_ms = _SLOWEST_USUAL_MS, _STRETCH_MS
+        self._missed_ms = self._usual_ms = self._rest_ms = 0
+        self._longest_ms = _STRETCH_MS
         self._lead_in = LeadIn()
         self._first = self._step_first = 0
         self._measured_ms = self._passed_area = self._step_ms = self._step_area = 0
@@ -107,22 +110,24 @@ class _Cutter:
     def _by_clock(self, since_ms: int, current_ma: int) -> Pause:
         sides_ma, rated_mah = (self._last_ma, current_ma), self._rated_mah
         holding = all(rated_mah <= 50 * ma <= 15 * rated_mah for ma in sides_ma)
-        nap = since_ms > max(_SHORTEST_NAP_MS, _NAP_INTERVALS * self._usual_ms)
+        late = self._usual_ms and since_ms > max(_PROMPT_MS, _LATE_INTERVALS * self._usual_ms)
+        nap = late and since_ms > max(_SHORTEST_NAP_MS, _NAP_INTERVALS * self._usual_ms)
         if (
             (nap and any(map(self._is_loaded, sides_ma)))
             or self._last is _Last.DEAD
             or since_ms > (_HOLD_GAP_MS if holding else GAP_MS)
         ):
             return self._gap(current_ma, (since_ms + 500) // 1000)
-        late = since_ms > max(_PROMPT_MS, _LATE_INTERVALS * self._usual_ms)
         return Pause(since_ms, unseen=self._hidden(current_ma, since_ms // 2) if late else 0)
 
     def _as_told(self, told_s: int, clock_ms: int | None, current_ma: int) -> Pause:
         if clock_ms is not None and abs(clock_ms - 1000 * told_s) <= 1000:
             pause_ms = clock_ms
         else:
-            pause_ms = 1000 * told_s or self._interval_ms
-        brief = self._interval_ms and pause_ms <= min(GAP_MS, 2 * self._usual_ms + 1000)
+            stepped = self._is_loaded(current_ma - self._last_ma)
+            guessed_ms = 0 if stepped and self._usual_ms > _SLOW_INTERVAL_MS else self._usual_ms
+            pause_ms = 1000 * told_s or guessed_ms
+        brief = self._usual_ms and pause_ms <= min(GAP_MS, 2 * self._usual_ms + 1000)
         if brief and not self._running and self._last is _Last.JOINED:
             return Pause(pause_ms)
         return self._gap(current_ma, told_s)
@@ -157,12 +162,13 @@ class _Cutter:
         self._end_step()
         latest = len(self.cuts.rows) - 1
         first = self._first if self._measured_ms or self._last is _Last.LONE else latest
-        self.cuts.stretches.append(Stretch(first, latest, self._lead_in, absent_row))
+        ageing_ms = self._measured_ms // (4 if self._usual_ms > _SLOW_INTERVAL_MS else 1)
+        ageing_ms = ageing_ms if self._measured_ms else _SLOW_INTERVAL_MS
+        self.cuts.stretches.append(Stretch(first, latest, self._lead_in, ageing_ms, absent_row))
         self._lead_in, self._first, self._measured_ms, self._passed_area = LeadIn(), latest, 0, 0
         if self._last is _Last.LONE:
             self._last = _Last.RECORDED
-        else:
-            self._longest_ms = _STRETCH_MS
+        self._longest_ms = _STRETCH_MS
 
     def flush(self) -> bool:
         if is_open := self._measured_ms > 0 or self._last is _Last.LONE:
@@ -190,31 +196,33 @@ class _Cutter:
             self._last = _Last.DEAD
 
     def _cross(self, row: int, time_ms: int, current_ma: int, pause: Pause) -> None:
+        if self._measured_ms:
+            self.cuts.busy.append(len(self.cuts.rows))
         self.flush()
         self._note(pause, (self._last_ma, current_ma))
         if self._is_lone():
-            self._usual_ms = _SLOWEST_USUAL_MS
+            self._usual_ms = 0
         number = self._first = self._step_first = len(self.cuts.rows)
         self.cuts.gaps[number] = pause
         self.cuts.steps.append((number, number))
         self.cuts.rows.append(row)
         self.cuts.joined_ms.append(0)
         self._last, self._last_ma, self._last_ms = _Last.LONE, current_ma, time_ms
-        self._rest_ms, self._longest_ms = 0, _FIRST_STRETCH_MS
+        self._rest_ms = 0
 
     def _join(
         self, row: int, time_ms: int, current_ma: int, since_ms: int, pause: Pause | None
     ) -> None:
         cuts, loaded = self.cuts, self._is_loaded(current_ma)
         if starts_load := loaded and self._rest_ms >= _REST_MS and self.flush():
-            cuts.load_starts.append(len(cuts.rows))
+            cuts.busy.append(len(cuts.rows))
         if pause is not None:
             self._note(pause, (self._last_ma, current_ma))
-            if since_ms and self._is_lone() and self._usual_ms == _SLOWEST_USUAL_MS:
-                self._usual_ms = since_ms
+        if since_ms and self._last is _Last.LONE:
+            self._longest_ms = min(max(since_ms + 1, _FIRST_STRETCH_MS), _STRETCH_MS)
         if since_ms:
-            self._last, self._interval_ms = _Last.JOINED, since_ms
-            self._usual_ms = max(since_ms, self._usual_ms // 2)
+            self._last = _Last.JOINED
+        self._usual_ms = max(since_ms, self._usual_ms - _FORGETTING * since_ms)
         self._rest_ms = 0 if loaded or self._is_loaded(self._last_ma) else self._rest_ms + since_ms
         self._step_area += (current_ma + self._last_ma) * since_ms
         self._step_ms += since_ms

@@ -157,7 +157,7 @@ def test_a_save_keeps_a_waiting_record_and_all_behind_it(rated_mah):
 
 def test_a_pack_of_unequal_states_is_the_same_in_any_order_and_each_keeps_its_charge():
     samples, series, states = samples_of(np.arange(0, 400, 10), -1), Series(gauges.model(), 4), []
-    for cell, (first, stop) in zip(series.cells, [(0, 7), (7, 17), (17, 19)], strict=False):
+    for cell, (first, stop) in zip(series.cells, [(0, 7), (7, 11), (11, 13)], strict=False):
         series.feed(string_of(samples[first : stop - 1], 4))
         last = string_of(samples[stop - 1 : stop], 4)  # of the second, it ends a record
         voltages_mv = ffi.from_buffer("uint16_t[]", last.voltages_mv)
@@ -174,7 +174,7 @@ def test_a_pack_of_unequal_states_is_the_same_in_any_order_and_each_keeps_its_ch
         series.flush()
         results.add(tuple(cell.save() for cell in series.cells))
         out_mah = [cell.details().discharged_mah for cell in series.cells]
-        assert out_mah == [int(RATED_MAH * time_s / HOUR_S) for time_s in (60, 160, 180, 0)]
+        assert out_mah == [int(RATED_MAH * time_s / HOUR_S) for time_s in (60, 100, 120, 0)]
     assert len(results) == 1
 
 

@@ -21,7 +21,7 @@ def records(samples, cell=None):
 
 
 def spans_s(samples):
-    ends_ms = np.array([outcome.estimate.time_ms for outcome in run(samples)])
+    ends_ms = np.array([outcome.estimate.time_ms for outcome in run(samples)]).astype(np.int32)
     starts_ms = ends_ms - records(samples).measured_ms
     return list(zip(starts_ms / 1000, ends_ms / 1000, strict=True))
 
@@ -29,21 +29,26 @@ def spans_s(samples):
 @pytest.mark.parametrize(
     ("spells", "expected"),
     [
-        ([(0, 200, 1)], [(0, 80), (80, 160), (160, 200)]),  # 2 % takes 72 s
-        ([(0, 100, -2)], [(0, 40), (40, 80), (80, 100)]),
-        ([(0, 40, 1), (50, 100, -1)], [(0, 90), (90, 100)]),  # both ways count
-        ([(0, 4000, 0)], [(0, 1800), (1800, 3600), (3600, 4000)]),
-        ([(0, 300, 0), (310, 340, 1)], [(0, 300), (300, 340)]),  # a load ends a rest
-        ([(0, 20, 1), (30, 30, 0), (40, 50, 1)], [(0, 50)]),  # but not a moment's pause
-        ([(0, 50, 0), (650, 700, 0)], [(0, 700)]),
-        ([(0, 50, 0), (651, 701, 0)], [(0, 50), (651, 701)]),
-        ([(0, 50, 0.03), (2450, 2500, 0.03)], [(0, 2450), (2450, 2500)]),  # a voltage hold
-        ([(0, 50, 0.03), (2451, 2501, 0.03)], [(0, 50), (2451, 2501)]),
-        ([(0, 0, 1)], [(0, 0)]),
+        ([(-20, 200, 1)], [(0, 80), (80, 160), (160, 200)]),  # 2 % takes 72 s
+        ([(-20, 100, -2)], [(0, 40), (40, 80), (80, 100)]),
+        ([(-20, 40, 1), (50, 100, -1)], [(0, 90), (90, 100)]),  # both ways count
+        ([(-20, 4000, 0)], [(0, 1800), (1800, 3600), (3600, 4000)]),
+        ([(-20, 300, 0), (310, 340, 1)], [(0, 300), (300, 340)]),  # a load ends a rest
+        ([(-20, 20, 1), (30, 30, 0), (40, 50, 1)], [(0, 50)]),  # but not a moment's pause
+        ([(-20, 50, 0), (650, 700, 0)], [(0, 700)]),
+        ([(-20, 50, 0), (651, 701, 0)], [(0, 50), (651, 671), (671, 701)]),
+        ([(-20, 50, 0.03), (2450, 2500, 0.03)], [(0, 2450), (2450, 2500)]),  # a voltage hold
+        ([(-20, 50, 0.03), (2451, 2501, 0.03)], [(0, 50), (2451, 2471), (2471, 2501)]),
     ],
 )
 def test_where_records_begin_and_end(spells, expected):
-    assert spans_s(steady(*spells)) == expected
+    assert spans_s(steady(*spells)) == [(-20, 0), *expected]
+
+
+@pytest.mark.parametrize(("period_s", "first_s"), [(1, 10), (5, 10), (10, 20), (60, 120)])
+def test_the_first_record_takes_ten_seconds_and_three_samples(period_s, first_s):
+    assert spans_s(steady((0, 600, 0), period_s=period_s)) == [(0, first_s), (first_s, 600)]
+    assert spans_s(steady((0, 0, 1))) == [(0, 0)]
 
 
 @pytest.mark.parametrize(
@@ -51,10 +56,10 @@ def test_where_records_begin_and_end(spells, expected):
     [(0, 0, Break.SLEEP), (1, 0, Break.DOUBTFUL), (0, -1, Break.DOUBTFUL), (1, 1, Break.LOST)],
 )
 def test_a_gap_is_judged_by_the_current_on_each_side_and_adds_no_charge(before_c, after_c, kind):
-    found = records(steady((0, 30, before_c), (5030, 5060, after_c)))
+    found = records(steady((10, 30, before_c), (5030, 5050, after_c)))
     assert found.break_kind.tolist() == [Break.LOST, kind]
     assert found.unseen_s.tolist() == [0, 5000]
-    assert found.charges.sum() == pytest.approx((before_c + abs(after_c)) / 120, abs=1e-4)
+    assert found.charges.sum() == pytest.approx((before_c + abs(after_c)) / 180, abs=1e-4)
 
 
 def test_a_record_holds_the_means_of_its_samples():
@@ -82,9 +87,9 @@ def test_the_clock_may_start_anywhere_and_wrap():
 
 @pytest.mark.parametrize("back_s", [1, 10 * DAY_S])
 def test_a_clock_that_steps_back_under_load_loses_only_that_interval(back_s):
-    found = records(steady((0, 30, 1), (30 - back_s, 60 - back_s, 1)))
+    found = records(steady((10, 30, 1), (30 - back_s, 50 - back_s, 1)))
     assert found.break_kind[1] == Break.DOUBTFUL
-    assert (found.unseen_s.tolist(), found.measured_ms.tolist()) == ([0, 0], [30_000] * 2)
+    assert (found.unseen_s.tolist(), found.measured_ms.tolist()) == ([0, 0], [20_000] * 2)
 
 
 def test_a_repeated_sample_changes_nothing():
@@ -97,7 +102,7 @@ def test_a_told_sleep_overrules_the_clock_once(told_s):
     cell = Cell(gauges.model())
     cell.feed(steady((0, 30, 0)))
     cell.slept(told_s)
-    found = records(steady((40, 70, 0), (1070, 1100, 0)), cell)
+    found = records(steady((40, 60, 0), (1060, 1080, 0)), cell)
     assert found.unseen_s.tolist() == [0, told_s, 1000]
 
 

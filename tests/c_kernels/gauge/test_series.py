@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from c_kernels import NO_VOLTAGE, Cell, Status
+from c_kernels import NO_VOLTAGE, Cell, Stage, Status
 from c_kernels.binding.cell import summarize_pack
 from c_kernels.binding.pack import PackSamples, Series
+from edge_models.methods.gauge.records import findings_of
 from testbed import packs
 from tests import bundles, gauges
 from tests.gauges import HOUR_S, IdealCell, holds
+from tests.saved_states import changed
 
 HEALTHS = (0.9, 0.72, 1.0)
 
@@ -28,6 +30,18 @@ def after(samples):
     return series.cells
 
 
+def own_state(cell):
+    """Without what only a comparison with its neighbours gives."""
+    compared = ("cell_state.leak_q24", "pack.means_q24", "pack.cells")
+    return changed(cell.save(), dict.fromkeys(compared))
+
+
+def own_outcome(outcome):
+    findings = findings_of([outcome]).copy()
+    findings["leak_q24"] = 0
+    return outcome._replace(stages=outcome.stages | {Stage.INDICATORS: findings.tobytes()})
+
+
 @pytest.mark.parametrize("change", [None, packs.without_temperatures, packs.faulty])
 def test_a_pack_gives_what_each_cell_gives_alone(change):
     model = bundles.bundle("gauge").model
@@ -41,8 +55,10 @@ def test_a_pack_gives_what_each_cell_gives_alone(change):
         for index, member in enumerate(series.cells):
             cell = Cell(model)
             alone = gauges.run(samples.of_cell(index), cell)
-            assert [outcome for at, outcome in together if at == index] == alone
-            assert (member.save(), member.skipped_samples) == (cell.save(), cell.skipped_samples)
+            in_pack = [outcome for at, outcome in together if at == index]
+            assert list(map(own_outcome, in_pack)) == list(map(own_outcome, alone))
+            assert own_state(member) == own_state(cell)
+            assert member.skipped_samples == cell.skipped_samples
 
 
 def test_the_summary_names_the_weakest_cell_and_leaves_out_a_blind_one():
@@ -67,7 +83,7 @@ def test_what_a_balancer_draws_is_taken_from_its_cell_alone():
     assert holds(told[0].last_estimate(), ideal.health)
     assert told[0].details().soc_cpct / 1e4 == pytest.approx(soc[-1], abs=0.003)
     assert untold[0].last_estimate().soh_cpct / 1e4 > ideal.health + 0.03
-    assert [cell.save() for cell in told[1:]] == [cell.save() for cell in untold[1:]]
+    assert list(map(own_state, told[1:])) == list(map(own_state, untold[1:]))
 
 
 @pytest.mark.parametrize(
@@ -94,7 +110,7 @@ def test_a_pack_goes_on_after_a_reboot_with_one_cell_replaced():
     series, states = Series(gauges.model(), 3), [cell.save() for cell in after(ideal_string())]
     for cell, state in zip(series.cells[1:], states[1:], strict=True):
         cell.restore(state)
-    series.cells[2].slept(5 * gauges.DAY_S)  # one cell's call serves all
+    series.cells[2].slept(20 * gauges.DAY_S)  # one cell's call serves all
     first = dict(reversed(series.feed(ideal_string())))
     assert [first[at].estimate.status for at in range(3)] == [Status.WARMING_UP, *[Status.OK] * 2]
     assert gauges.width(first[1].estimate) > 2 * gauges.width(
