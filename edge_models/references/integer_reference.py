@@ -165,7 +165,10 @@ class _Run:
     def _settled_rows(self) -> int:
         """How many no later sample can add an outcome to. Only a gauge's may end in mid-cycle."""
         time_ms = np.concatenate(self._times_ms)
-        row = int(time_ms.searchsorted(time_ms[-1] - _LONGEST_DELAY_MS))
+        # A few samples without a current leave a record open, however far apart they are.
+        current_a = np.concatenate([piece.current_a for piece in self._pieces])
+        unread = int(np.isfinite(current_a[::-1][: self._most_rows]).argmax())
+        row = int(time_ms.searchsorted(time_ms[-1 - unread] - _LONGEST_DELAY_MS))
         cycle_count = np.concatenate([piece.cycle_count for piece in self._pieces])
         cycle_start = int(cycle_count.searchsorted(cycle_count[row]))
         return row if self._marker and row - cycle_start > self._most_rows else cycle_start

@@ -18,8 +18,10 @@ def latest_by_cycle(outcomes: Sequence[Outcome]) -> dict[int, Outcome]:
 
 
 def _unread_cycles(log: Log, outcomes: Sequence[Outcome]) -> Iterator[Prediction]:
-    """Those that charge and discharge between samples too far apart to make any record."""
-    read = latest_by_cycle(outcomes)
+    """Those that charge and discharge between samples too far apart to count, with no SOH yet."""
+    read = latest_by_cycle(
+        [each for each in outcomes if each.estimate.given or each.rows.stop - each.rows.start > 1]
+    )
     for cycle, rows in cycle_rows(log.cycle_count):
         time_s, current_a = log.time_s[rows], log.current_a[rows]
         if cycle in read or len(time_s) < _LEAST_UNREAD_SAMPLES:

@@ -91,6 +91,9 @@ def test_neither_the_future_nor_the_labels_change_a_row(gauge, log, every_s):
 def test_an_estimate_stands_through_days_without_a_record(gauge, log, every_s):
     idle = np.isin(log.cycle_count, (4, 5, 6)) & (np.diff(log.cycle_count, prepend=0) == 0)
     log = select_rows(log, np.flatnonzero(~idle))
+    # Even a lone sample makes a record, unless it has no current.
+    unread = np.isin(log.cycle_count, (4, 5, 6))
+    log = replace(log, current_a=np.where(unread, np.nan, log.current_a))
     starts = [rows.start for _, rows in cycle_rows(log.cycle_count)]
     pieces = [rows_of(log, *ends) for ends in zip(starts, [*starts[1:], None], strict=True)]
     rows, _ = predict_pieces(gauge, pieces, every_s)
