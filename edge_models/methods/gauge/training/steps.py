@@ -1,7 +1,7 @@
 """The gauge's three steps of training: read, fit and calibrate."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from edge_models.methods.gauge.training import built_in
 from edge_models.methods.gauge.training.assumptions import with_assumptions, without_network
 from edge_models.methods.gauge.training.calibration import Trial, calibrated, trials
 from edge_models.methods.gauge.training.dataset import CellDataset, pooled
+from edge_models.methods.gauge.training.ends import usual_ends
 from edge_models.methods.gauge.training.network_job import NetworkJob
 from edge_models.methods.gauge.training.priors import with_priors
 from edge_models.methods.gauge.training.repairs import Finding
@@ -43,6 +44,7 @@ class GaugeExamples(Examples):
     tables: Tables
     folds: tuple[tuple[Tables, list[CellDataset]], ...]  # each with the cells that it has not seen
     findings: Sequence[Finding]
+    ends: Mapping[str, float] = field(default_factory=dict)  # as tuning
     lives: Sequence[Life] = ()
 
 
@@ -102,8 +104,8 @@ def read(recipe: GaugeRecipe, logs: Iterable[Log], seed: int) -> GaugeExamples:
     ]
     if not worn:  # A short log may end before the filter has settled.
         checked.insert(0, built_in.modelled_log(tables.settings))
-    described = tuple(map(_described, cells))
-    return GaugeExamples(checked, described, recipe, seed, tables, tuple(folds), findings)
+    described, ends = tuple(map(_described, cells)), usual_ends(cells)
+    return GaugeExamples(checked, described, recipe, seed, tables, tuple(folds), findings, ends)
 
 
 def fit(examples: GaugeExamples, progress: Progress) -> Product:
@@ -128,6 +130,7 @@ def calibrate(examples: GaugeExamples, product: Product) -> tuple[Settings, Scor
         for cell in held:
             tried += trials(with_priors(tables, fitted), fitted.files, cell, random)
     settings, scores = calibrated(settings, tried, len(examples.cells))
+    settings = settings.with_tuning(**examples.ends)
     if sheet := examples.recipe.cell:
         settings = settings.with_tuning(empty_v=sheet.empty_v, full_v=sheet.full_v)
     return _with_findings(with_assumptions(settings), examples.findings), scores
