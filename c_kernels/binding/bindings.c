@@ -2,7 +2,13 @@
 
 #include <string.h>
 
+#include "base/parts.h"
 #include "gauge/life/life_forecast.h"
+#include "gauge/reading_memory.h"
+
+const size_t binding_reading_shared_bytes = sizeof(soh_reading_shared_t);
+const size_t binding_reading_member_bytes = sizeof(soh_reading_cell_t);
+const uint32_t binding_reading_part = 1u << SOH_PART_READING;
 
 static bool take_mark(binding_tape_t *tape) {
     if (tape == NULL || tape->marks_left == 0) {

@@ -5,6 +5,11 @@
 
 #include "soh.h"
 
+/* What a build without the reading spares: of a pack's shared memory, and of each cell's. */
+extern const size_t binding_reading_shared_bytes;
+extern const size_t binding_reading_member_bytes;
+extern const uint32_t binding_reading_part;
+
 typedef struct {
     soh_reading_t reading;
     uint32_t bleed_mah;

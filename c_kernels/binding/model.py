@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from c_kernels._native import ffi, lib
 
+READING_PART: int = lib.binding_reading_part
+
 
 class KernelError(ValueError):
     """The C library refused. `result` is the name of its soh_result_t."""
@@ -41,6 +43,18 @@ class Model:
         self.parts: int = self.handle.parts  # a bit for each line of soh_config.h that it needs
         self.input_bytes: int = self.handle.head.input_bytes
         self.output_bytes: int = self.handle.head.output_bytes
+
+    @property
+    def has_reading(self) -> bool:
+        return bool(self.parts & READING_PART)
+
+    def memory_bytes(self, health_only: bool = False) -> tuple[int, int, int]:
+        """For a cell alone; then for a pack once, and for each of its cells."""
+        spared = health_only and self.has_reading
+        shared: int = spared * lib.binding_reading_shared_bytes
+        member: int = spared * lib.binding_reading_member_bytes
+        alone = self.cell_bytes - shared - member
+        return alone, self.handle.shared_bytes - shared, self.handle.member_bytes - member
 
     def pack_bytes(self, cell_count: int) -> int:
         return int(lib.soh_pack_bytes(self.handle, cell_count))

@@ -22,6 +22,9 @@ def export(
     single_file: Annotated[
         bool, typer.Option("--single-file", help="Write one .c and one .h file, for any IDE.")
     ] = False,
+    health_only: Annotated[
+        bool, typer.Option("--health-only", help="Leave out a gauge's reading of charge.")
+    ] = False,
     empty_v: EmptyV = None,
     full_v: FullV = None,
     initial_soh: InitialSoh = None,
@@ -36,13 +39,15 @@ def export(
 
     bundle = Bundle.load(bundle_path).with_voltages(empty_v, full_v)
     bundle = bundle.with_initial_soh(initial_soh, initial_soh_margin)
-    written = exporting.export(bundle, out, all_parts=all_parts, single_file=single_file)
+    written = exporting.export(
+        bundle, out, all_parts=all_parts, single_file=single_file, health_only=health_only
+    )
     model = bundle.model
     say(f"Wrote model {model.identity:08x} and its library to {out}, as {len(written)} files.")
     say(
         f"It needs {len(bundle.image):,} bytes of flash beside the code, {model.scratch_bytes:,} "
-        f"of scratch RAM and {model.cell_bytes:,} for each cell. A cell's saved state takes "
-        f"{model.state_bytes:,}."
+        f"of scratch RAM and {model.memory_bytes(health_only)[0]:,} for each cell. A cell's saved "
+        f"state takes {model.state_bytes:,}."
     )
     if not all_parts:
         say("It links only what this model uses. To load other models later, add --all-parts.")

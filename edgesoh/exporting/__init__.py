@@ -7,6 +7,7 @@ from string import Template
 import numpy as np
 
 from c_kernels.binding.layout import IMAGE_VERSION
+from c_kernels.binding.model import READING_PART
 from c_kernels.sources import (
     CONFIGURATION,
     INCLUDE_DIR,
@@ -50,16 +51,14 @@ def _c_string(text: str) -> str:
     return f'"{"".join(parts)}"'
 
 
-def _fields(bundle: Bundle) -> dict[str, object]:
+def _fields(bundle: Bundle, health_only: bool) -> dict[str, object]:
     model, traits = bundle.model, bundle.estimator.traits
     words = np.frombuffer(bundle.image + bytes(-len(bundle.image) % 4), "<u4")
     lines = np.split(words, range(_WORDS_PER_LINE, len(words), _WORDS_PER_LINE))
     sizes = {
         "image": len(bundle.image),
         "scratch": model.scratch_bytes,
-        "cell": model.cell_bytes,
-        "shared": model.handle.shared_bytes,
-        "member": model.handle.member_bytes,
+        **dict(zip(("cell", "shared", "member"), model.memory_bytes(health_only), strict=True)),
         "state": model.state_bytes,
     }
     return {
@@ -77,22 +76,28 @@ def _fields(bundle: Bundle) -> dict[str, object]:
 
 
 def export(
-    bundle: Bundle, folder: str | Path, *, all_parts: bool = False, single_file: bool = False
+    bundle: Bundle,
+    folder: str | Path,
+    *,
+    all_parts: bool = False,
+    single_file: bool = False,
+    health_only: bool = False,
 ) -> list[Path]:
     """Writes the library's sources, the model, build files and examples, and lists them.
 
     The library links only what this model uses, unless `all_parts` is set for firmware that will
-    load other models. With `single_file` there is only soh_model.c and soh_model.h.
+    load other models. With `single_file` there is only soh_model.c and soh_model.h. With
+    `health_only` a gauge has none of the code or the RAM of its reading of charge.
 
     An earlier export in the folder is replaced. Raises InputError, and changes nothing, if that
     would overwrite a file that you made or edited.
     """
     sources = [*INCLUDE_DIR.glob("*.h"), *SOURCE_DIR.rglob("*.[ch]")]
     contents = {file.relative_to(LIBRARY_DIR).as_posix(): file.read_bytes() for file in sources}
-    if not all_parts:
-        chosen = configuration(bundle.model.parts, longest_row(bundle.model))
-        contents[f"include/{CONFIGURATION}"] = chosen.encode()
-    fields = _fields(bundle)
+    parts, row = (-1, None) if all_parts else (bundle.model.parts, longest_row(bundle.model))
+    chosen = configuration(parts & ~(health_only * READING_PART), row)
+    contents[f"include/{CONFIGURATION}"] = chosen.encode()
+    fields = _fields(bundle, health_only)
     for name in _MODEL_TEMPLATES if single_file else _template_names():
         template = (_TEMPLATE_DIR / f"{name}.in").read_text("utf-8")
         contents[name] = _Template(template).substitute(fields).encode()

@@ -13,7 +13,7 @@ from c_kernels.binding.pack import PackSamples
 from firmware_bridge.boards.board import Board
 from firmware_bridge.boards.pack import Findings, Pack, Pushed, read_findings
 from firmware_bridge.boards.series import BoardSeries
-from firmware_bridge.wire.protocol import Command, CounterKind, Watch
+from firmware_bridge.wire.protocol import Command, CounterKind, Status, Watch
 from firmware_bridge.wire.sample_coding import Samples
 
 INSTRUCTIONS_PER_TURN = 2
@@ -134,6 +134,23 @@ class Meter:
                 for estimate, findings in reply.results
             ],
         )
+
+    def readings(self, samples: Samples, rated_mah: int = 0) -> tuple[list[int], list[int]]:
+        """What soh_cell_read costs along these samples: before the first estimate, and after."""
+
+        def run() -> tuple[list[int], list[int]]:
+            pack, pushed, estimated = Pack(self._board, 1, Watch.DIGESTS), 0, False
+            pack.start(0, rated_mah)
+            counts: tuple[list[int], list[int]] = [], []
+            while pushed < len(samples) and pack.image.serves(Command.TIME_READ):
+                reply = pack.push(0, samples[pushed:] if pushed else samples[:1])
+                pushed, estimated = pushed + reply.count, estimated or bool(reply.results)
+                ticks, result = self._session.request(Command.TIME_READ, bytes(2)).take("IB")
+                if result == Status.OK:
+                    counts[estimated].append(self._count(ticks, self._timing_cost))
+            return counts
+
+        return self._session.despite_resets(run)
 
     def stream_series(self, samples: PackSamples, rated_mah: int = 0) -> StreamCost:
         """The same for fresh cells in series, where a push is one call for all of them."""

@@ -370,13 +370,17 @@ def link_library(firmware: Firmware, config_text: str, calls: Sequence[str]) -> 
 
     Only the sources that read the configuration are compiled again.
     """
+    # This changes the layout of a gauge's memory.
+    health_only = "SOH_WITH_GAUGE 1" in config_text and "SOH_WITH_READING 0" in config_text
 
     def make(folder: Path) -> None:
         (folder / CONFIGURATION).write_text(config_text)
         source_dir, inputs = firmware.library_dir / "src", []
         for source in sorted(source_dir.rglob("*.c")):
             kept = firmware.folder / "library" / source.relative_to(source_dir).with_suffix(".o")
-            inputs.append(str(source if '"base/parts.h"' in source.read_text() else kept))
+            text = source.read_text()
+            changes = '"base/parts.h"' in text or (health_only and '#include "gauge/' in text)
+            inputs.append(str(source if changes else kept))
         command = [*_compiler(firmware.board), "-I.", f"-I{firmware.library_dir / 'include'}"]
         command += [f"-I{source_dir}", *inputs, "-nostartfiles", "-o", "library.elf"]
         command += [f"-T{script}" for script in firmware.board.linker_scripts]

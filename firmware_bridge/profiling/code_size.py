@@ -9,12 +9,14 @@ from elftools.elf.constants import SH_FLAGS
 from elftools.elf.elffile import ELFFile
 
 from c_kernels import Model
+from c_kernels.binding.model import READING_PART
 from c_kernels.sources import INCLUDE_DIR, configuration
 from edge_models.base.errors import BoardError
 from edge_models.compiler.program import longest_row
 from firmware_bridge.boards.toolchain import Firmware, link_library
 
 _LIBRARY = ("library/",)
+_READING_CALLS = r"soh_(cell_(read|set_voltages)|pack_(read|balance))"
 _RUNTIME = ("library/runtime/", "library/image/", "library/base/", "library/interface/")
 
 _OUTPUT_SECTION = re.compile(r"^(?=\S)", re.MULTILINE)
@@ -92,10 +94,14 @@ def _calls_used(model: Model, cells: int) -> list[str]:
     return [call for call in calls if not re.fullmatch(unused, call)]
 
 
-def link_export(firmware: Firmware, model: Model, cells: int = 1) -> Path:
+def link_export(
+    firmware: Firmware, model: Model, cells: int = 1, health_only: bool = False
+) -> Path:
     """An ELF file of what firmware links of an export of this model. Not for a native board."""
-    chosen = configuration(model.parts, longest_row(model))
-    return link_library(firmware, chosen, _calls_used(model, cells))
+    parts, calls = model.parts & ~(health_only * READING_PART), _calls_used(model, cells)
+    if not parts & READING_PART:
+        calls = [call for call in calls if not re.fullmatch(_READING_CALLS, call)]
+    return link_library(firmware, configuration(parts, longest_row(model)), calls)
 
 
 def linked_code_bytes(linked: Path) -> int:

@@ -7,6 +7,9 @@ from typing import Any, Self
 
 REPORT_VERSION = 1
 
+# Among a gauge's stages, though like "push" they are no part of an estimate.
+READING_STAGES = ("reading", "reading before an estimate")
+
 
 @dataclass(frozen=True)
 class Latency:

@@ -15,7 +15,13 @@ from firmware_bridge.boards.board import Board
 from firmware_bridge.boards.meter import INSTRUCTIONS_PER_TURN, Cost, Meter, Step
 from firmware_bridge.boards.toolchain import SHRUNK_NOTE, Firmware, build_firmware, built_in_boards
 from firmware_bridge.profiling.code_size import code_size, link_export, linked_code_bytes
-from firmware_bridge.profiling.report import CounterCheck, Latency, Operator, Profile
+from firmware_bridge.profiling.report import (
+    READING_STAGES,
+    CounterCheck,
+    Latency,
+    Operator,
+    Profile,
+)
 from firmware_bridge.profiling.stack import worst_stack_bytes
 from firmware_bridge.profiling.workload import (
     ModelSource,
@@ -26,6 +32,7 @@ from firmware_bridge.profiling.workload import (
 )
 
 _TRACED_INPUTS = 16  # sending a tensor takes far longer than running it
+_READ_SAMPLES = 5000
 _LOOP_TURNS = 10_000
 # A turn is a subtraction and a taken branch: 1 cycle where a core issues both at once, 3 or 4 on
 # an M0 to M4, and more where flash has wait states.
@@ -77,6 +84,16 @@ def _time_streams(
         Latency(mean, max(stream.push_worst for stream in streams), pushes),
         streams[0].pack_bytes,
     )
+
+
+def _time_readings(meter: Meter, work: Workload) -> dict[str, Latency]:
+    """Of one cell. A pack's costs as much for each."""
+    if not Model(work.image).has_reading:
+        return {}
+    samples, rated_mah = work.streams[0]
+    first, later = meter.readings(samples[:_READ_SAMPLES], rated_mah)
+    by_name = zip(READING_STAGES, (later, first), strict=True)
+    return {name: Latency.of(counts) for name, counts in by_name if counts}
 
 
 def _trace(meter: Meter, work: Workload, progress: Progress) -> list[list[Step]]:
@@ -172,6 +189,7 @@ def measure(
     stages, pack_bytes = {}, None
     if work.streams:
         costs, stages["push"], pack_bytes = _time_streams(meter, work, part_of(progress, 1, 3))
+        stages |= _time_readings(meter, work)
     if not costs:
         raise BoardError(
             f"Board {board.info.name} gave no estimate where the host does. Run `edgesoh verify`."

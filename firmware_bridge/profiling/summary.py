@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from firmware_bridge.profiling.budget import Change
-from firmware_bridge.profiling.report import Latency, Profile
+from firmware_bridge.profiling.report import READING_STAGES, Latency, Profile
 
 Latencies = list[tuple[str, Latency]]
 Sizes = list[tuple[str, int | None]]
@@ -41,9 +41,11 @@ def stage_rows(profile: Profile) -> Latencies:
     total = (total_name(profile), profile.total)
     if "push" not in profile.stages:
         return [total]
-    parts = [(f"  {name}", each) for name, each in profile.stages.items() if name != "push"]
+    readings = [(name, profile.stages[name]) for name in READING_STAGES if name in profile.stages]
+    apart = ("push", *READING_STAGES)
+    parts = [(f"  {name}", each) for name, each in profile.stages.items() if name not in apart]
     push = "sample push" if profile.cells == 1 else f"push for {profile.cells} cells"
-    return [(push, profile.stages["push"]), total, *parts]
+    return [(push, profile.stages["push"]), *readings, total, *parts]
 
 
 def operator_rows(profile: Profile) -> Latencies:

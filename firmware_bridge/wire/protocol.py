@@ -43,6 +43,7 @@ class Command(IntEnum):
     SLEPT = 24
     QUERY_CELL = 25
     QUERY_PACK = 26
+    TIME_READ = 27
 
 
 class Status(IntEnum):

@@ -25,7 +25,14 @@ def test_verify_draws_the_boards_records_by_time(browser, path):
     for name in ("test_time_second", "resistance_mohm", "alerts"):
         assert results[-1][name] == getattr(row, name)
     assert results[-1]["soc_pct"] == integer_reference(bundle.model, log)[-1].details.soc_cpct / 100
-    assert list(profile.stages) == ["push", "head", "filter", "rest"]
+    assert list(profile.stages) == [
+        "push",
+        "reading",
+        "reading before an estimate",
+        "head",
+        "filter",
+        "rest",
+    ]
 
     edgesoh.write_verification(report, bundle, log, path, costs=[profile])
     page = open_report(browser, path)

@@ -62,6 +62,7 @@ static const struct {
     [COMMAND_SLEPT] = {handle_slept, true},
     [COMMAND_QUERY_CELL] = {handle_query_cell, true},
     [COMMAND_QUERY_PACK] = {handle_query_pack, true},
+    [COMMAND_TIME_READ] = {handle_time_read, true},
 };
 
 static status_t run_command(agent_t *agent, uint8_t command, reader_t *request, writer_t *reply) {

@@ -24,7 +24,7 @@ handler_t handle_start_pack, handle_start_cell, handle_push, handle_flush, handl
 handler_t handle_start_series, handle_push_series, handle_collect;
 
 /* query_commands.c */
-handler_t handle_query_cell, handle_query_pack;
+handler_t handle_query_cell, handle_query_pack, handle_time_read;
 
 /* watch.c */
 handler_t handle_time_loop;

@@ -37,10 +37,11 @@ typedef enum {
     COMMAND_COLLECT = 23,
     COMMAND_SLEPT = 24,
     COMMAND_QUERY_CELL = 25,
-    COMMAND_QUERY_PACK = 26
+    COMMAND_QUERY_PACK = 26,
+    COMMAND_TIME_READ = 27
 } command_t;
 
-#define LAST_COMMAND COMMAND_QUERY_PACK
+#define LAST_COMMAND COMMAND_TIME_READ
 
 /* A status below 64 is the library's soh_result_t. */
 typedef enum {

@@ -26,6 +26,21 @@ status_t handle_query_cell(agent_t *agent, reader_t *request, writer_t *reply) {
     return STATUS_OK;
 }
 
+status_t handle_time_read(agent_t *agent, reader_t *request, writer_t *reply) {
+    const uint32_t index = read_u16(request);
+    if (!read_exactly(request) || index >= agent->cell_count) {
+        return STATUS_BAD_REQUEST;
+    }
+    const soh_cell_t *cell = &cell_handles(agent)[index];
+    soh_reading_t reading;
+    uint32_t (*const ticks)(void) = agent->board->counter.ticks;
+    const uint32_t start = ticks();
+    const soh_result_t result = soh_cell_read(cell, &reading);
+    write_u32(reply, ticks() - start);
+    write_u8(reply, result);
+    return STATUS_OK;
+}
+
 static void write_pack_health(const agent_t *agent, writer_t *reply) {
     soh_pack_health_t pack = {0};
     write_u8(reply, soh_pack_health(cell_handles(agent), agent->cell_count, &pack));
