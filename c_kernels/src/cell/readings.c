@@ -2,6 +2,8 @@
 #include "base/parts.h"
 #include "gauge/fixed_math.h"
 #include "gauge/publisher.h"
+#include "gauge/reading.h"
+#include "runtime/target.h"
 
 static const soh_reading_t NO_READING = {.to_empty_s = SOH_NO_TIME, .to_full_s = SOH_NO_TIME};
 
@@ -11,13 +13,17 @@ static bool can_read(const soh_cell_t *cell) {
     return (cell->model != NULL) && ((cell->model->parts & soh_part_bit(SOH_PART_READING)) != 0u);
 }
 
-soh_result_t soh_cell_read(const soh_cell_t *cell, soh_reading_t *reading) {
-    soh_snapshot_words_t taken;
-    if (can_read(cell) && soh_publisher_read(cell, &taken, reading)) {
-        return SOH_OK;
-    }
+SOH_COLD SOH_NOINLINE soh_result_t refuse(const soh_cell_t *cell, soh_reading_t *reading) {
     *reading = NO_READING;
     return can_read(cell) ? SOH_ERROR_NOT_READY : SOH_ERROR_WRONG_KIND;
+}
+
+soh_result_t soh_cell_read(const soh_cell_t *cell, soh_reading_t *reading) {
+    soh_snapshot_words_t taken;
+    if (can_read(cell) && soh_reading_take(cell, reading, &taken)) {
+        return SOH_OK;
+    }
+    return refuse(cell, reading);
 }
 
 soh_result_t soh_cell_set_voltages(soh_cell_t *cell, uint16_t empty_mv, uint16_t full_mv) {
@@ -39,7 +45,7 @@ static void take_state_of_charge(soh_reading_t *reading, const soh_reading_t *fr
 
 /* Each cell gives the pack's charge at the mean voltage of its own, which errs low. The display is
  * the lowest cell's over that and what the highest lacks, so it moves only as theirs do. */
-soh_result_t soh_pack_read(const soh_pack_t *pack, soh_pack_reading_t *reading) {
+SOH_COLD soh_result_t soh_pack_read(const soh_pack_t *pack, soh_pack_reading_t *reading) {
     soh_result_t result = SOH_ERROR_NOT_READY;
     soh_reading_t *whole = &reading->reading;
     uint32_t room_mah = UINT32_MAX;
@@ -97,7 +103,7 @@ typedef struct {
 static bool read_balance(const soh_cell_t *cell, balance_t *balance) {
     soh_snapshot_words_t taken;
     soh_reading_t reading;
-    const bool given = can_read(cell) && soh_publisher_read(cell, &taken, &reading);
+    const bool given = can_read(cell) && soh_reading_take(cell, &reading, &taken);
     if (given) {
         /* One sample is too little to go by. */
         const int32_t margin_cpct = (int32_t)taken.snapshot.own_margin_cpct;
@@ -108,7 +114,7 @@ static bool read_balance(const soh_cell_t *cell, balance_t *balance) {
     return given;
 }
 
-soh_result_t soh_pack_balance(const soh_pack_t *pack, uint32_t *bleed_mah) {
+SOH_COLD soh_result_t soh_pack_balance(const soh_pack_t *pack, uint32_t *bleed_mah) {
     bool given = pack->cell_count > 0u;
     balance_t lowest = {.soc_cpct = INT32_MAX};
     balance_t own;

@@ -3,6 +3,7 @@
 
 #include "base/fixed_point.h"
 #include "gauge/fixed_math.h"
+#include "runtime/target.h"
 
 #define LOADS 5u
 #define HYSTERESIS_TERM 10u
@@ -25,12 +26,14 @@ void soh_loaded_start(soh_loaded_t *cell, const soh_gauge_settings_t *settings, 
                            .age = soh_limit((8 * health) - (settings->usual_health / 256),
                                             -8 * SOH_ONE_Q16, 8 * SOH_ONE_Q16),
                            .cold = soh_cold_q24(seen_dc) / 256,
+                           .load_factor = SOH_ONE_Q16,
                            .scale = SOH_ONE_Q16};
 }
 
 void soh_loaded_set_loads(soh_loaded_t *cell, const int32_t *loads) {
     for (uint32_t i = 0u; i < LOADS; i++) {
-        cell->terms[i] = times(soh_limit(loads[i], -MOST_RATE, MOST_RATE), cell->scale);
+        const int32_t load = soh_product(loads[i], cell->load_factor, 16u);
+        cell->terms[i] = times(soh_limit(load, -MOST_RATE, MOST_RATE), cell->scale);
         cell->terms[LOADS + i] = times(cell->terms[i], cell->cold);
     }
     cell->terms[2u * LOADS] = times(cell->terms[SOH_LOAD_RATE], cell->age);
@@ -50,7 +53,7 @@ static uint32_t along_tables(int32_t soc) {
 }
 
 /* Between two knots' values in Q40. */
-static int32_t between(int64_t lower_q40, int64_t upper_q40, uint32_t along, uint32_t bits) {
+SOH_NOINLINE int32_t between(int64_t lower_q40, int64_t upper_q40, uint32_t along, uint32_t bits) {
     const int32_t lower = soh_limit(lower_q40 >> 24, -MOST_VOLTS, MOST_VOLTS);
     const int32_t upper = soh_limit(upper_q40 >> 24, -MOST_VOLTS, MOST_VOLTS);
     const uint32_t share = (along << (16u - bits)) & 0xFFFFu;

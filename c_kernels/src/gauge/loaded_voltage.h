@@ -11,13 +11,14 @@ typedef struct {
     const soh_gauge_settings_t *settings;
     int32_t age;
     int32_t cold;
-    int32_t scale; /* of the overpotential; from 0 to 4 */
+    int32_t load_factor; /* as the filter's; from 0 to 4 */
+    int32_t scale;       /* of the overpotential; likewise */
     int32_t offset;
     int32_t hysteresis;
     int32_t terms[SOH_LOAD_TERMS]; /* five loads, the same times the cold, and rate times age */
 } soh_loaded_t;
 
-/* A cell as the tables have it, without a load. Health is a share of the rated capacity. */
+/* A cell as the tables have it, without a load. Health is what the curve says it is. */
 void soh_loaded_start(soh_loaded_t *cell, const soh_gauge_settings_t *settings, int32_t health,
                       int32_t temperature_dc);
 

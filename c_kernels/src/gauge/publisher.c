@@ -5,7 +5,6 @@
 #include "gauge/cell_sums.h"
 #include "gauge/fixed_math.h"
 #include "gauge/hand_over.h"
-#include "gauge/reading.h"
 #include "runtime/target.h"
 
 #define UNKNOWN_MARGIN_CPCT 2500u /* a saved state with a wider one is no help */
@@ -15,28 +14,13 @@ static soh_gauge_cell_t *own_of(const soh_cell_t *cell) {
     return (soh_gauge_cell_t *)cell->memory;
 }
 
-/* Two cells' addresses differ in their low 32 bits, since no pack is larger. */
-static uint32_t name_of(const soh_gauge_cell_t *own) {
-    const uint8_t *address = (const uint8_t *)own;
-    return (uint32_t)(uintptr_t)address;
-}
-
-/* ---- Either task ---- */
-
-SOH_INLINE void take_ends(const soh_reading_shared_t *shared, soh_ends_words_t *taken) {
-    taken->words[0] = SOH_PEEK(shared->ends.words[0]);
-    taken->words[1] = SOH_PEEK(shared->ends.words[1]);
-}
-
 static int32_t temperature_dc(const soh_gauge_cell_t *own) {
     const int32_t read_dc = soh_temperature_dc(SOH_PEEK(own->sums.temperature_and_age));
     return (read_dc == SOH_NO_TEMPERATURE) ? ROOM_TEMPERATURE_DC : read_dc;
 }
 
-/* Before the first estimate, a snapshot counts from the first sample, and may need its voltage.
- * Returns true if that set the charge. */
-SOH_NOINLINE bool complete(const soh_cell_t *cell, soh_snapshot_t *snapshot,
-                           const soh_ends_t *ends) {
+SOH_COLD bool soh_publisher_complete(const soh_cell_t *cell, soh_snapshot_t *snapshot,
+                                     const soh_ends_t *ends) {
     const soh_first_sample_t *first = &soh_gauge_shared(cell)->reading.first;
     const soh_gauge_cell_t *own = own_of(cell);
     snapshot->count_q14 = first->count_q14;
@@ -47,60 +31,17 @@ SOH_NOINLINE bool complete(const soh_cell_t *cell, soh_snapshot_t *snapshot,
                               own->reading.first_mv, temperature_dc(own));
 }
 
-/* ---- The control task ---- */
-
-bool soh_publisher_read(const soh_cell_t *cell, soh_snapshot_words_t *taken,
-                        soh_reading_t *reading) {
-    const soh_gauge_shared_t *shared = soh_gauge_shared(cell);
-    const soh_gauge_cell_t *own = own_of(cell);
-    const soh_recorder_t *recorder = &shared->recorder;
-    if ((own->sums.last_mv == 0u) || (shared->reading.started == 0u)) {
-        return false;
-    }
-    /* It goes round again only if the other task has meanwhile finished a step of `publish`. */
-    uint32_t stamp;
-    do {
-        stamp = soh_acquire(&shared->reading.stamp);
-        const bool spared =
-            ((stamp & 1u) != 0u) && (soh_acquire(&shared->reading.spare_of) == name_of(own));
-        const uint32_t *words = spared ? shared->reading.spare.words : own->reading.published.words;
-        SOH_UNROLLED
-        for (uint32_t i = 0u; i < SOH_SNAPSHOT_WORDS; i++) {
-            taken->words[i] = SOH_PEEK(words[i]);
-        }
-        SOH_BARRIER();
-    } while (SOH_PEEK(shared->reading.stamp) != stamp);
-
-    soh_ends_words_t ends;
-    take_ends(&shared->reading, &ends);
-    if (taken->snapshot.own_margin_cpct == 0u) {
-        (void)complete(cell, &taken->snapshot, &ends.ends);
-    }
-    const soh_current_t *current = &recorder->recent.current;
-    const soh_moment_t now = {.count_q14 = soh_recorder_count_q24(recorder) >> 10,
-                              .shown_count_q14 = shared->reading.shown_count_q16 >> 2,
-                              .rated_mah = recorder->scales.rated_mah,
-                              .balanced_q14 = own->sums.balancing_q28 >> 14,
-                              .voltage_mv = (int32_t)own->sums.last_mv,
-                              .rate_q16 = soh_rate_q16(&recorder->scales, current->last_ma),
-                              .fast_q16 = current->lags_q24[0] >> 8,
-                              .slow_q16 = current->lags_q24[1] >> 8};
-    soh_reading_fill(reading, &taken->snapshot, &ends.ends, &now);
-    return true;
-}
-
-/* ---- The background task ---- */
-
 static void share_words(uint32_t *to, const uint32_t *from, uint32_t count) {
     for (uint32_t i = 0u; i < count; i++) {
         SOH_SHARE(to[i], from[i]);
     }
 }
 
-static void publish(soh_cell_t *cell, const soh_snapshot_words_t *next) {
+static void publish(soh_cell_t *cell, soh_snapshot_words_t *next) {
     soh_reading_shared_t *shared = &soh_gauge_shared(cell)->reading;
     soh_gauge_cell_t *own = own_of(cell);
-    soh_publish(&shared->spare_of, name_of(own));
+    soh_snapshot_aim(&next->snapshot, &shared->ends.ends);
+    soh_publish(&shared->spare_of, soh_reading_name(&own->reading));
     SOH_BARRIER();
     share_words(shared->spare.words, own->reading.published.words, SOH_SNAPSHOT_WORDS);
     soh_publish(&shared->stamp, shared->stamp + 1u);
@@ -121,7 +62,7 @@ static bool set_ends(soh_cell_t *cell, const soh_gauge_t *gauge, uint32_t empty_
     return possible;
 }
 
-bool soh_publisher_set_voltages(soh_cell_t *cell, uint32_t empty_mv, uint32_t full_mv) {
+SOH_COLD bool soh_publisher_set_voltages(soh_cell_t *cell, uint32_t empty_mv, uint32_t full_mv) {
     soh_gauge_t gauge;
     soh_gauge_from_model(&gauge, cell->model);
     return set_ends(cell, &gauge, empty_mv, full_mv);
@@ -142,22 +83,21 @@ static int32_t take_state(soh_snapshot_t *snapshot, const soh_gauge_t *gauge,
     snapshot->capacity_q14 = (uint16_t)capacity_q14;
     snapshot->held_q14 =
         (int16_t)soh_clamp(held_q14, -capacity_q14 / 8, capacity_q14 + (capacity_q14 / 8));
-    snapshot->margin_cpct =
-        in_cpct(soh_product(soh_kalman_deviation_q24(&cell_state->kalman, SOH_STATE_SOC),
-                            SOH_OWN_MARGIN_GAIN_Q16, 18u));
-    (void)gauge;
+    snapshot->margin_cpct = in_cpct(soh_cell_state_soc_margin_q24(cell_state, gauge));
     return soc_q16;
 }
 
 static void start_loaded(soh_loaded_t *loaded, const soh_gauge_t *gauge,
-                         const soh_reading_cell_t *kept, const soh_snapshot_t *snapshot,
+                         const soh_reading_cell_t *kept, const soh_cell_state_t *cell_state,
                          int32_t at_dc) {
-    soh_loaded_start(loaded, gauge->settings, (int32_t)snapshot->capacity_q14 * 4, at_dc);
+    const int32_t *means_q24 = cell_state->kalman.means_q24;
+    soh_loaded_start(loaded, gauge->settings, soh_curve_health_q24(means_q24) / 2048, at_dc);
+    loaded->load_factor = soh_clamp(soh_load_factor_q24(means_q24) / 256, 0, 4 * SOH_ONE_Q16);
     loaded->scale = (int32_t)kept->scale_q14 * 4;
 }
 
-void soh_publisher_start(soh_cell_t *cell, const soh_gauge_t *gauge,
-                         const soh_cell_state_t *cell_state, const soh_saved_t *saved) {
+SOH_COLD void soh_publisher_start(soh_cell_t *cell, const soh_gauge_t *gauge,
+                                  const soh_cell_state_t *cell_state, const soh_saved_t *saved) {
     static const soh_saved_reading_t AFRESH = SOH_SAVED_READING_INITIAL;
     const soh_saved_reading_t *from = (saved != NULL) ? &saved->reading : &AFRESH;
     const soh_ends_t *ends = &soh_gauge_shared(cell)->reading.ends.ends;
@@ -177,7 +117,7 @@ void soh_publisher_start(soh_cell_t *cell, const soh_gauge_t *gauge,
     soh_snapshot_words_t next = {.snapshot = {.load_q16 = from->load_q16}};
     soh_loaded_t loaded;
     (void)take_state(&next.snapshot, gauge, cell_state, uncounted_q14);
-    start_loaded(&loaded, gauge, kept, &next.snapshot, temperature_dc(own_of(cell)));
+    start_loaded(&loaded, gauge, kept, cell_state, temperature_dc(own_of(cell)));
     soh_snapshot_project(&next.snapshot, &loaded, ends, (int32_t)kept->peak_q10 * 64);
     next.snapshot.shown_cpct = ((int32_t)from->shown_cpct <= SOH_FULL_CPCT)
                                    ? from->shown_cpct
@@ -237,13 +177,14 @@ static int32_t next_shown_cpct(const soh_cell_t *cell, const soh_snapshot_t *nex
     if (old.own_margin_cpct == 0u) {
         old.count_q14 = next->shown_count_q14;
         old.shown_count_q14 = next->shown_count_q14;
-        guessed = (soh_acquire(&shared->reading.started) != 0u) && complete(cell, &old, ends);
+        guessed = (soh_acquire(&shared->reading.started) != 0u) &&
+                  soh_publisher_complete(cell, &old, ends);
     }
     const int32_t rate_q16 =
         soh_rate_q16(&shared->recorder.scales, SOH_PEEK(shared->recorder.recent.current.last_ma));
     const bool discharging = (rate_q16 < -SOH_CHARGING_Q16) ||
                              (record->loads_q16[SOH_LOAD_RATE] <= -SOH_DISCHARGING_Q16);
-    const int32_t shown_cpct = soh_snapshot_shown_cpct(&old, ends, next->shown_count_q14);
+    const int32_t shown_cpct = soh_snapshot_shown_cpct(&old, next->shown_count_q14);
     const int32_t usable_cpct = soh_snapshot_usable_cpct(next, ends);
     const int32_t counted_q14 = old.held_q14 + soh_counted_q14(old.count_q14, next->count_q14);
     const bool unseen =
@@ -263,9 +204,9 @@ static uint16_t shown_count_q14(const soh_gauge_shared_t *shared) {
     return (uint16_t)(count_q16 >> 2);
 }
 
-void soh_publisher_update(soh_cell_t *cell, const soh_gauge_t *gauge,
-                          const soh_cell_state_t *cell_state,
-                          const soh_measurement_t *measurement) {
+SOH_COLD void soh_publisher_update(soh_cell_t *cell, const soh_gauge_t *gauge,
+                                   const soh_cell_state_t *cell_state,
+                                   const soh_measurement_t *measurement) {
     const soh_gauge_shared_t *shared = soh_gauge_shared(cell);
     const soh_record_t *record = &measurement->record;
     soh_reading_cell_t *kept = &own_of(cell)->reading;
@@ -280,7 +221,7 @@ void soh_publisher_update(soh_cell_t *cell, const soh_gauge_t *gauge,
     follow_load(kept, &snapshot->load_q16, record);
 
     soh_loaded_t loaded;
-    start_loaded(&loaded, gauge, kept, snapshot, measurement->temperature_dc);
+    start_loaded(&loaded, gauge, kept, cell_state, measurement->temperature_dc);
     if (measurement->voltage_q24 != 0) {
         const int32_t middle_q16 =
             soh_quotient((int64_t)record->middle_q16 * 16384, snapshot->capacity_q14);
@@ -297,16 +238,15 @@ void soh_publisher_update(soh_cell_t *cell, const soh_gauge_t *gauge,
     publish(cell, &next);
 }
 
-void soh_publisher_save(const soh_cell_t *cell, soh_saved_reading_t *saved) {
+SOH_COLD void soh_publisher_save(const soh_cell_t *cell, soh_saved_reading_t *saved) {
     const soh_gauge_shared_t *shared = soh_gauge_shared(cell);
     const soh_reading_cell_t *kept = &own_of(cell)->reading;
     soh_snapshot_t snapshot = kept->published.snapshot;
     if (soh_acquire(&shared->reading.started) != 0u) {
         if (snapshot.own_margin_cpct == 0u) {
-            (void)complete(cell, &snapshot, &shared->reading.ends.ends);
+            (void)soh_publisher_complete(cell, &snapshot, &shared->reading.ends.ends);
         }
-        snapshot.shown_cpct = (uint16_t)soh_snapshot_shown_cpct(
-            &snapshot, &shared->reading.ends.ends, shown_count_q14(shared));
+        snapshot.shown_cpct = (uint16_t)soh_snapshot_shown_cpct(&snapshot, shown_count_q14(shared));
     }
     *saved = (soh_saved_reading_t){.load_q16 = snapshot.load_q16,
                                    .scale_q14 = kept->scale_q14,

@@ -19,9 +19,10 @@ void soh_publisher_save(const soh_cell_t *cell, soh_saved_reading_t *saved);
 /* Returns false, and changes nothing, if no cell could have these. */
 bool soh_publisher_set_voltages(soh_cell_t *cell, uint32_t empty_mv, uint32_t full_mv);
 
-/* For the control task. Also gives the snapshot. False until a sample has brought a voltage. */
-bool soh_publisher_read(const soh_cell_t *cell, soh_snapshot_words_t *taken,
-                        soh_reading_t *reading);
+/* For either task, once a sample has come. Before the first estimate, a snapshot counts from the
+ * first sample, and may need its voltage. Returns true if that set the charge. */
+bool soh_publisher_complete(const soh_cell_t *cell, soh_snapshot_t *snapshot,
+                            const soh_ends_t *ends);
 
 #endif
 

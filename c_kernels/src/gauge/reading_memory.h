@@ -8,7 +8,7 @@
 
 #include "gauge/snapshot.h"
 
-#define SOH_SNAPSHOT_WORDS 8u
+#define SOH_SNAPSHOT_WORDS 9u
 
 typedef union {
     soh_snapshot_t snapshot;
@@ -45,9 +45,15 @@ typedef struct {
 
     /* The background task writes these. */
     volatile uint32_t stamp;
-    volatile uint32_t spare_of; /* the low bits of that cell's address */
+    volatile uint32_t spare_of; /* as soh_reading_name gives it */
     soh_snapshot_words_t spare;
     soh_ends_words_t ends;
 } soh_reading_shared_t;
+
+/* Two cells' addresses differ in their low 32 bits, since no pack is larger. */
+static inline uint32_t soh_reading_name(const soh_reading_cell_t *cell) {
+    const uint8_t *address = (const uint8_t *)cell;
+    return (uint32_t)(uintptr_t)address;
+}
 
 #endif

@@ -1,6 +1,7 @@
 #include "gauge/snapshot.h"
 
 #include "gauge/fixed_math.h"
+#include "runtime/target.h"
 
 #define GAUSS_INSET_Q16 13849 /* (1 - 1 / sqrt(3)) / 2 */
 
@@ -21,8 +22,8 @@ static int32_t millivolts(int32_t voltage_q16) {
     return times(voltage_q16, 1000);
 }
 
-bool soh_ends_find(soh_ends_t *ends, const soh_gauge_t *gauge, uint32_t empty_mv,
-                   uint32_t full_mv) {
+SOH_COLD bool soh_ends_find(soh_ends_t *ends, const soh_gauge_t *gauge, uint32_t empty_mv,
+                            uint32_t full_mv) {
     const soh_gauge_settings_t *settings = gauge->settings;
     const soh_tuning_t *tuning = &gauge->tuning;
     const int32_t taper_q16 = (tuning->taper_rate_q24 > 0)
@@ -57,8 +58,8 @@ static int32_t rise_around(const soh_loaded_t *cell, int32_t soc_q16, int32_t sp
            soh_loaded_resting(cell, soc_q16 - span_q16);
 }
 
-void soh_snapshot_anchor(soh_loaded_t *cell, const int32_t *loads_q16, int32_t soc_q16,
-                         int32_t voltage_q16) {
+SOH_COLD void soh_snapshot_anchor(soh_loaded_t *cell, const int32_t *loads_q16, int32_t soc_q16,
+                                  int32_t voltage_q16) {
     const int32_t scale = cell->scale;
     cell->scale = SOH_ONE_Q16;
     cell->hysteresis = soh_clamp(loads_q16[SOH_LOAD_HYSTERESIS], -SOH_ONE_Q16, SOH_ONE_Q16);
@@ -139,16 +140,16 @@ static void project_taper(soh_snapshot_t *snapshot, soh_loaded_t *cell, const so
     snapshot->taper_s = half_word((soh_loaded_overpotential(cell, middle) * span_s) / rise);
 }
 
-void soh_snapshot_project(soh_snapshot_t *snapshot, soh_loaded_t *cell, const soh_ends_t *ends,
-                          int32_t peak_q16) {
+SOH_COLD void soh_snapshot_project(soh_snapshot_t *snapshot, soh_loaded_t *cell,
+                                   const soh_ends_t *ends, int32_t peak_q16) {
     project_discharge(snapshot, cell, ends, peak_q16);
     project_limits(snapshot, cell);
     project_taper(snapshot, cell, ends);
 }
 
-bool soh_snapshot_guess(soh_snapshot_t *snapshot, const soh_gauge_settings_t *settings,
-                        const soh_ends_t *ends, int32_t rate_q16, uint32_t voltage_mv,
-                        int32_t temperature_dc) {
+SOH_COLD bool soh_snapshot_guess(soh_snapshot_t *snapshot, const soh_gauge_settings_t *settings,
+                                 const soh_ends_t *ends, int32_t rate_q16, uint32_t voltage_mv,
+                                 int32_t temperature_dc) {
     const int32_t capacity_q14 = (int32_t)snapshot->capacity_q14;
     soh_loaded_t cell;
     soh_loaded_start(&cell, settings, capacity_q14 * 4, temperature_dc);
@@ -177,6 +178,7 @@ bool soh_snapshot_guess(soh_snapshot_t *snapshot, const soh_gauge_settings_t *se
         snapshot->margin_cpct = (uint16_t)margin_cpct;
         soh_snapshot_project(snapshot, &cell, ends, 0);
         snapshot->shown_cpct = (uint16_t)soh_snapshot_usable_cpct(snapshot, ends);
+        soh_snapshot_aim(snapshot, ends);
     }
     return replaced;
 }
@@ -185,33 +187,30 @@ static int32_t at_least_one(int32_t value) {
     return (value > 1) ? value : 1;
 }
 
-int32_t soh_snapshot_usable_cpct(const soh_snapshot_t *snapshot, const soh_ends_t *ends) {
+/* Rounded up, so that the display gets there. */
+static int32_t pace_q10(int32_t left_cpct, int32_t left_q14) {
+    return 1 + ((left_cpct * 1024) / at_least_one(left_q14));
+}
+
+SOH_COLD int32_t soh_snapshot_usable_cpct(const soh_snapshot_t *snapshot, const soh_ends_t *ends) {
     const int32_t cutoff_q14 = (int32_t)snapshot->cutoff_q14;
     const int32_t span_q14 = at_least_one(soh_snapshot_full_q14(snapshot, ends) - cutoff_q14);
     return (soh_clamp(snapshot->held_q14 - cutoff_q14, 0, span_q14) * SOH_FULL_CPCT) / span_q14;
 }
 
 /* It heads straight for 0 at the cut-off, or for 100 at full, so a correction is spread over all
- * that is left. No product overflows: a count is below 2^15 in size, and a share below 2^15. */
-int32_t soh_snapshot_shown_cpct(const soh_snapshot_t *snapshot, const soh_ends_t *ends,
-                                uint32_t shown_count_q14) {
-    const int32_t moved_q14 = soh_counted_q14(snapshot->shown_count_q14, shown_count_q14);
+ * that is left. */
+SOH_COLD void soh_snapshot_aim(soh_snapshot_t *snapshot, const soh_ends_t *ends) {
     const int32_t from_q14 =
         snapshot->held_q14 + soh_counted_q14(snapshot->count_q14, snapshot->shown_count_q14);
     const int32_t full_q14 = soh_snapshot_full_q14(snapshot, ends);
     const int32_t cutoff_q14 = (int32_t)snapshot->cutoff_q14;
     const int32_t shown_cpct = (int32_t)snapshot->shown_cpct;
-    const bool rising = moved_q14 > 0;
-    const int32_t size_q14 = rising ? moved_q14 : -moved_q14;
-    const int32_t left_cpct = rising ? (SOH_FULL_CPCT - shown_cpct) : shown_cpct;
-    const int32_t left_q14 =
-        rising ? (full_q14 - SOH_SHOWN_EARLY_Q14 - from_q14) : (from_q14 - cutoff_q14);
-
-    const int32_t even_cpct =
-        (size_q14 * SOH_STEEPEST_EVEN_CPCT) / at_least_one(full_q14 - cutoff_q14);
-    const int32_t steepest_cpct =
-        soh_clamp((size_q14 * SOH_STEEPEST_CPCT) >> 14, even_cpct, INT32_MAX);
-    const int32_t straight_cpct = (size_q14 * left_cpct) / at_least_one(left_q14);
-    const int32_t step_cpct = soh_clamp(soh_clamp(straight_cpct, 0, steepest_cpct), 0, left_cpct);
-    return rising ? (shown_cpct + step_cpct) : (shown_cpct - step_cpct);
+    const int32_t steepest_q10 = soh_clamp(pace_q10(SOH_STEEPEST_EVEN_CPCT, full_q14 - cutoff_q14),
+                                           SOH_STEEPEST_CPCT / 16, (int32_t)UINT16_MAX);
+    const int32_t up_q10 =
+        pace_q10(SOH_FULL_CPCT - shown_cpct, full_q14 - SOH_SHOWN_EARLY_Q14 - from_q14);
+    snapshot->paces_q10[0] = (uint16_t)soh_clamp(up_q10, 0, steepest_q10);
+    snapshot->paces_q10[1] =
+        (uint16_t)soh_clamp(pace_q10(shown_cpct, from_q14 - cutoff_q14), 0, steepest_q10);
 }

@@ -19,6 +19,7 @@ typedef struct {
     uint16_t mean_mv;         /* under the load, from here to the cut-off */
     uint16_t shown_cpct;
     uint16_t shown_count_q14; /* the count that the display follows, when it showed that */
+    uint16_t paces_q10[2];    /* up and down, in cpct for each step of that count */
     /* The drop for each C: of the rate, of the bent rate and of the fast lag. The last is that of
      * a rate which is held, with the first and the third in it. */
     uint16_t instant_mv_q3;
@@ -57,9 +58,8 @@ bool soh_snapshot_guess(soh_snapshot_t *snapshot, const soh_gauge_settings_t *se
 /* The usable charge, as a share of that at full. */
 int32_t soh_snapshot_usable_cpct(const soh_snapshot_t *snapshot, const soh_ends_t *ends);
 
-/* What the display shows once the count that it follows has come to this. */
-int32_t soh_snapshot_shown_cpct(const soh_snapshot_t *snapshot, const soh_ends_t *ends,
-                                uint32_t shown_count_q14);
+/* Sets the display's paces, from what it shows and the count at which it does. */
+void soh_snapshot_aim(soh_snapshot_t *snapshot, const soh_ends_t *ends);
 
 static inline int32_t soh_snapshot_full_q14(const soh_snapshot_t *snapshot,
                                             const soh_ends_t *ends) {
@@ -77,6 +77,15 @@ static inline int32_t soh_counted_q14(uint32_t from_q14, uint32_t to_q14) {
 static inline int32_t soh_clamp(int32_t value, int32_t lowest, int32_t highest) {
     const int32_t raised = (value < lowest) ? lowest : value;
     return (raised > highest) ? highest : raised;
+}
+
+/* What the display shows once the count that it follows has come to this. */
+static inline int32_t soh_snapshot_shown_cpct(const soh_snapshot_t *snapshot,
+                                              uint32_t shown_count_q14) {
+    const int32_t moved_q14 = soh_counted_q14(snapshot->shown_count_q14, shown_count_q14);
+    const int32_t pace_q10 = (int32_t)snapshot->paces_q10[(moved_q14 < 0) ? 1 : 0];
+    return soh_clamp((int32_t)snapshot->shown_cpct + ((moved_q14 * pace_q10) >> 10), 0,
+                     SOH_FULL_CPCT);
 }
 
 #endif

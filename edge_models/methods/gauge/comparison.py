@@ -25,7 +25,7 @@ from edge_models.methods.gauge.reading import comparison as reading
 from edge_models.methods.gauge.records import Load, Records, findings_of
 from edge_models.methods.gauge.reference import cell_state
 from edge_models.methods.gauge.reference.gauge import FloatGauge
-from edge_models.methods.gauge.reference.step import Gauge, Record
+from edge_models.methods.gauge.reference.step import CellState, Gauge, Record
 from edge_models.methods.gauge.settings import HEALTH_UNIT, SOC_UNIT, Settings
 from edge_models.references.agreement import Comparison, FloatCheck, in_steps
 from edge_models.references.estimates import FloatEstimate
@@ -178,9 +178,12 @@ def _own_charges(records: Records) -> Floats:
 
 
 def _output_links(
-    gauge: Gauge, outcomes: Sequence[Outcome], findings: NDArray[np.void], rating_mah: int
+    gauge: Gauge,
+    outcomes: Sequence[Outcome],
+    findings: NDArray[np.void],
+    cells: Sequence[CellState],
+    rating_mah: int,
 ) -> Iterator[_Link]:
-    cells = [following.state_found(finding) for finding in findings]
     soh_pct = 100 * np.array([cell_state.health(cell) for cell in cells])
     margin_pp = 100 * np.array([cell_state.margin(cell, gauge) for cell in cells])
     wanted_pct = np.column_stack([soh_pct, np.maximum(soh_pct - margin_pp, 0), soh_pct + margin_pp])
@@ -258,8 +261,10 @@ def compare(
         if head:
             links += _network_links(own, findings, followed, head.output)
         links += _state_links(findings, followed)
-        links += _output_links(gauge.gauge, own, findings, rated_mah(log) or settings.rated_mah)
-        known, first = reading.known_of(settings, findings), logs[0] if in_series else None
+        found = [following.state_found(finding) for finding in findings]
+        rating_mah = rated_mah(log) or settings.rated_mah
+        links += _output_links(gauge.gauge, own, findings, found, rating_mah)
+        known, first = reading.known_of(gauge.gauge, found), logs[0] if in_series else None
         links += (_Link(*each) for each in reading.links(settings, log, own, known, first))
         checks.append(_checks(own, followed, links))
     return checks

@@ -12,7 +12,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from c_kernels import Outcome
 from c_kernels import description as given
@@ -33,6 +33,9 @@ from edge_models.methods.gauge.reading.snapshot import (
     project,
 )
 from edge_models.methods.gauge.records import Records
+from edge_models.methods.gauge.reference import cell_state
+from edge_models.methods.gauge.reference.cell_voltage import curve_health
+from edge_models.methods.gauge.reference.step import CellState, Gauge
 from edge_models.methods.gauge.settings import HEALTH_UNIT, SOC_UNIT, Settings
 
 _NUDGE_V, _NUDGE_CHARGE, _NUDGE_RATE, _NUDGE_LOAD_SHARE = 0.0015, 3e-4, 1e-4, 0.005
@@ -161,9 +164,15 @@ def links(
             yield label, str(_UNITS[index]), next(pair), next(pair), allowed[index]
 
 
-def known_of(settings: Settings, findings: NDArray[np.void]) -> Known:
-    """From the library's filter."""
-    means = findings["means_q24"] / 2**24
-    deviation = SOC_UNIT * np.sqrt(findings["covariances_q30"][:, 0] / 2**30)
-    soc, health = SOC_UNIT * means[:, given.State.SOC], HEALTH_UNIT * means[:, given.State.HEALTH]
-    return Known(soc, health, given.OWN_MARGIN_GAIN * deviation)
+def known_of(gauge: Gauge, cells: Sequence[CellState]) -> Known:
+    """From the states of the library's filter."""
+    rows = [
+        (
+            SOC_UNIT * cell.kalman.means[given.State.SOC],
+            cell_state.health(cell),
+            cell_state.soc_margin(cell, gauge),
+            HEALTH_UNIT * curve_health(cell.kalman.means),
+        )
+        for cell in cells
+    ]
+    return Known(*np.transpose(rows))

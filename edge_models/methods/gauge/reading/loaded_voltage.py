@@ -20,6 +20,7 @@ class Loaded(NamedTuple):
     age: Floats
     temperature_dc: Floats
     loads: Floats  # by Load
+    load_factor: Floats | float = 1
     scale: Floats | float = 1  # of the overpotential
     offset_v: Floats | float = 0
     hysteresis: Floats | float = 0
@@ -52,7 +53,7 @@ class Loaded(NamedTuple):
         tables = (*settings.by_load[:-1], settings.by_rate_and_age)
         pairs = zip(terms.T, tables, strict=True)
         parts = [term * np.interp(soc, COARSE_SOC, table) for term, table in pairs]
-        return self.scale * np.sum(parts, axis=0)
+        return self.load_factor * self.scale * np.sum(parts, axis=0)
 
     def voltage(self, soc: Floats | float) -> Floats:
         return self.resting(soc) + self.overpotential(soc)

@@ -21,6 +21,7 @@ class Known(NamedTuple):
     soc: Floats
     health: Floats
     margin: Floats
+    curve_health: Floats
 
 
 class Recent(NamedTuple):
@@ -53,7 +54,8 @@ def _follow_load(records: Records) -> Floats:
 
 
 def follow(settings: Settings, records: Records, known: Known) -> Recent:
-    cell = Loaded.start(settings, known.health, records.temperature_dc)
+    cell = Loaded.start(settings, known.curve_health, records.temperature_dc)
+    cell = cell._replace(load_factor=known.curve_health / known.health)
     middle = known.soc + records.middle / known.health
     anchor = Anchor.of(cell, records.loads, middle, records.voltage_v)
     scale, scales = 1.0, []

@@ -12,6 +12,7 @@ from edge_models.methods.gauge.settings import HEALTH_UNIT, Settings
 
 _GAUSS_INSET = (1 - 3**-0.5) / 2
 _MOST_DROP_V, _LONGEST_TAPER_S = 65_535 / 8000, 65_535
+_STEEPEST_CPCT = 65_535 * 16
 
 
 class Ends(NamedTuple):
@@ -77,7 +78,8 @@ class Snapshots(NamedTuple):
         room = np.where(rising, full - given.SHOWN_EARLY - start, start - self.cutoff)
         even = given.STEEPEST_EVEN_CPCT / np.maximum(full - self.cutoff, 2**-14)
         pace = np.minimum(
-            left / np.maximum(room, 2**-14), np.maximum(even, given.STEEPEST_CPCT) / 1e4
+            left / np.maximum(room, 2**-14),
+            np.clip(even, given.STEEPEST_CPCT, _STEEPEST_CPCT) / 1e4,
         )
         return shown + np.sign(moved) * np.minimum(np.abs(moved) * pace, left)
 

@@ -8,7 +8,7 @@ from edge_models.methods.gauge.reference import filter, monitors, sensor_checks
 from edge_models.methods.gauge.reference.cell_voltage import curve_health, load_factor
 from edge_models.methods.gauge.reference.kalman import limit
 from edge_models.methods.gauge.reference.step import CellState, Gauge, Step
-from edge_models.methods.gauge.settings import HEALTH_UNIT
+from edge_models.methods.gauge.settings import HEALTH_UNIT, SOC_UNIT
 
 _MOST_RESISTANCE_V, _NORMAL_90 = 4, 1.645
 
@@ -48,6 +48,11 @@ def margin(cell: CellState, gauge: Gauge) -> float:
         *(tuning.margin_per_monitor * x for x in (misfit - tuning.usual_misfit, *odd_shares)),
     )
     return math.hypot(*(limit(part, 0, 1) for part in parts))
+
+
+def soc_margin(cell: CellState, gauge: Gauge) -> float:
+    own = _NORMAL_90 * SOC_UNIT * cell.kalman.deviation(State.SOC)
+    return math.hypot(own, gauge.tuning.soc_margin_floor)
 
 
 def is_warm(cell: CellState, step: Step, records: float = WARM) -> bool:

@@ -1,0 +1,56 @@
+"""The library's readings agree with float, and a wrong one does not."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from c_kernels.binding.reading import NO_TIME
+from c_kernels.description import Reading
+from edge_models.methods.gauge.following import state_found
+from edge_models.methods.gauge.reading import comparison
+from edge_models.methods.gauge.records import findings_of
+from edge_models.methods.gauge.reference.cell_voltage import gauge_of
+from edge_models.references.integer_reference import integer_reference
+from tests import bundles
+
+
+def failures(bundle, log, outcomes):
+    found = [state_found(finding) for finding in findings_of(outcomes)]
+    known = comparison.known_of(gauge_of(bundle.estimator, None), found)
+    return [
+        name
+        for name, _, given, wanted, allowed in comparison.links(
+            bundle.estimator, log, outcomes, known
+        )
+        if not np.all(np.abs(np.subtract(given, wanted, dtype=float)) <= allowed)
+    ]
+
+
+@pytest.mark.parametrize("duty", ["tool", "commuter", "storage"])
+def test_they_agree_through_restarts_and_lost_readings(duty):
+    bundle, log = bundles.bundle("gauge").with_voltages(3.1, 4.1), bundles.cell_in_use(duty, 2)
+    restarted, no_voltage, no_current = np.random.default_rng(0).random((3, len(log.time_s))) < 0.01
+    no_voltage[:2] = True
+    voltage_v, current_a = (
+        np.where(lost, np.nan, values)
+        for lost, values in ((no_voltage, log.voltage_v), (no_current, log.current_a))
+    )
+    log = replace(log, voltage_v=voltage_v, current_a=current_a, restarted=restarted)
+    assert failures(bundle, log, integer_reference(bundle.model, log)) == []
+
+
+@pytest.mark.parametrize("field", Reading._fields)
+def test_a_figure_that_is_a_twentieth_low_fails(field):
+    bundle, log = bundles.bundle("gauge"), bundles.cell_in_use(days=1)
+    outcomes = integer_reference(bundle.model, log)
+    assert failures(bundle, log, outcomes) == []
+
+    def spoiled(reading):
+        value = getattr(reading, field)
+        return reading._replace(**{field: value if value == NO_TIME else int(0.95 * value)})
+
+    outcomes = [
+        each._replace(readings=(spoiled(each.readings[0]), each.readings[1])) for each in outcomes
+    ]
+    assert any("before an estimate" in name for name in failures(bundle, log, outcomes))
