@@ -161,15 +161,15 @@ bool soh_reading_take(const soh_cell_t *cell, soh_reading_t *reading, soh_snapsh
     }
     const soh_recorder_t *recorder = &shared->recorder;
     const soh_current_t *current = &recorder->recent.current;
-    const soh_moment_t now = {.count_q14 =
-                                  (current->totals_q48[0].high - current->totals_q48[1].high) >> 2,
-                              .shown_count_q14 = shared->reading.shown_count_q16 >> 2,
-                              .rated_mah = recorder->scales.rated_mah,
-                              .balanced_q14 = own->sums.balancing_q28 >> 14,
-                              .voltage_mv = (int32_t)own->sums.last_mv,
-                              .rate_q16 = soh_rate_q16(&recorder->scales, current->last_ma),
-                              .fast_q16 = current->lags_q24[0] >> 8,
-                              .slow_q16 = current->lags_q24[1] >> 8};
+    const soh_moment_t now = {
+        .count_q14 = (current->ways[0].total_q48.high - current->ways[1].total_q48.high) >> 2,
+        .shown_count_q14 = shared->reading.shown_count_q16 >> 2,
+        .rated_mah = recorder->scales.rated_mah,
+        .balanced_q14 = own->sums.balancing_q28 >> 14,
+        .voltage_mv = (int32_t)own->sums.last_mv,
+        .rate_q16 = soh_rate_q16(&recorder->scales, current->last_ma),
+        .fast_q16 = current->lags_q24[0] >> 8,
+        .slow_q16 = current->lags_q24[1] >> 8};
     fill(reading, &taken->snapshot, &ends.ends, &now);
     return true;
 }
