@@ -1,4 +1,4 @@
-"""From cycler logs to a verified state-of-health estimator.
+"""A fuel gauge that knows its cell's health: from a datasheet or logs to verified C.
 
 These names are the public Python interface. Each is imported when first used, so that the command
 line starts quickly.

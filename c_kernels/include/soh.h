@@ -1,4 +1,4 @@
-/* edgesoh: state-of-health estimation for a battery management system.
+/* edgesoh: a fuel gauge and state-of-health estimator for a battery management system.
  *
  * C99, integers only. No heap, no libm, no recursion, no global state: the caller owns all memory,
  * and the opened model says how much. Every buffer, the image included, must be 4-byte aligned.

@@ -32,7 +32,7 @@ class Discharge(Frozen):
     """A curve of the datasheet: from full, at a constant current."""
 
     current_a: Number = Field(gt=0)  # without a sign
-    temperature_c: Number = Field(default=25, ge=-40, le=80)
+    temperature_c: Number = Field(default=25, ge=-40, le=80)  # of the cell in that test
     ah: tuple[Number, ...]  # charge taken out at each point, rising
     volts: tuple[Number, ...]  # the voltage at each point
 
@@ -58,7 +58,7 @@ class Datasheet(Frozen):
     """What `--cell` reads from a file of its own, where these keys stand at the top."""
 
     chemistry: str  # one of nmc, nca, lco and lfp, each with a graphite anode
-    rated_ah: Number = Field(ge=MIN_RATED_MAH / 1000, le=MAX_RATED_MAH / 1000)
+    rated_ah: Number = Field(ge=MIN_RATED_MAH / 1000, le=MAX_RATED_MAH / 1000)  # of one cell
     full_v: Number  # at which a charge is held
     empty_v: Number = Field(ge=1.5)  # at which a discharge ends
     resistance_mohm: Number | None = Field(default=None, gt=0)  # DC, at half charge and 25 °C

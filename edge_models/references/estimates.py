@@ -67,7 +67,7 @@ class Prediction(NamedTuple):
     life_high_days: float | None = None
     life_status: str | None = None
     # End of those.
-    pack_usable_ah: float | None = None  # these six are for a cell in series with others
+    pack_usable_ah: float | None = None  # like bleed_ah and each pack_*, for cells in series
     pack_usable_wh: float | None = None
     pack_shown_pct: float | None = None
     pack_discharge_limit_a: float | None = None

@@ -30,7 +30,7 @@ DEFAULT_BAUD = 115200
 DEFAULT_TIMEOUT_S = 8.0
 
 _NO_COST = "It is not measured while the wire is recorded or replayed. Run `edgesoh profile`."
-_BOARD_HELP = "m4, m0, m7, m33, m55, rv32, host, stm32f4, or a board's folder."
+_BOARD_HELP = "m4, m0, m7, m33, m55, rv32, host, stm32f4, renode, or a board's folder."
 _PORT_HELP = (
     "A serial port, socket://HOST:PORT, rfc2217://HOST:PORT, or "
     "can://INTERFACE/CHANNEL?request_id=ID&reply_id=ID&bitrate=N. "
@@ -49,7 +49,7 @@ EmptyV = Annotated[
 ]
 FullV = Annotated[
     float | None,
-    typer.Option(metavar="V", help="Its charging voltage. [default: the training logs']"),
+    typer.Option(metavar="V", help="A gauge's charging voltage. [default: the training logs']"),
 ]
 InitialSoh = Annotated[
     float | None,

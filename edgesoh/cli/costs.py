@@ -80,7 +80,7 @@ def profile(
         typer.Option(metavar="DIR", help="The folder of your own board on --port, for code size."),
     ] = None,
     cycles: Annotated[
-        str | None, typer.Option(metavar="A:B", help="Only cycles A to B of the logs.")
+        str | None, typer.Option(metavar="A:B", help="Only cycles A to B, both included.")
     ] = None,
     cells: Annotated[
         int, typer.Option(metavar="N", min=1, help="Measure a pack of N cells in series.")

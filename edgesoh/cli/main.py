@@ -43,7 +43,7 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """From cycler logs to a verified state-of-health estimator on a BMS microcontroller.
+    """A fuel gauge that knows its cell's health: from a datasheet or logs to C for your BMS.
 
     Exit codes: 0 passed, 1 a check failed, 2 bad input, 3 board or link trouble, 130 interrupted.
     """

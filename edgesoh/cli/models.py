@@ -133,7 +133,7 @@ def evaluate(
         typer.Option(metavar="LOG...", help="Score these cells, and only train on the first logs."),
     ] = None,
     json_path: Annotated[
-        Path | None, typer.Option("--json", metavar="F", help="Also write the scores here.")
+        Path | None, typer.Option("--json", metavar="F", help="Write a JSON report.")
     ] = None,
     html: Html = None,
     sensor_errors: Annotated[
@@ -224,7 +224,7 @@ def predict(
     initial_soh: InitialSoh = None,
     initial_soh_margin: InitialSohMargin = None,
 ) -> None:
-    """Estimate every cycle on the host, with a board's C code.
+    """Estimate charge and health from logs, with a board's C code on this computer.
 
     A bad log is reported and makes the exit code 2; the other cells are still written.
     """

@@ -23,13 +23,13 @@ def test_a_page_has_not_drifted_from_the_code(page):
 def test_every_flag_is_listed():
     options = [each for command in PROGRAM.commands.values() for each in command.params]
     flags = {flag for each in options for flag in each.opts if flag.startswith("--")}
-    assert flags - set(re.findall(r"^\| `(--[\w-]+)", written("commands.md"), re.M)) == set()
+    assert flags - set(re.findall(r"^- `(--[\w-]+)", written("commands.md"), re.M)) == set()
 
 
 def test_every_python_name_is_listed():
-    assert (
-        sorted(re.findall(r"^## (?:class )?(\w+)", written("python.md"), re.M)) == edgesoh.__all__
-    )
+    page, _, errors = written("python.md").partition("## Errors")
+    names = re.findall(r"^## (?:class )?(\w+)", page, re.M) + re.findall(r"- `(\w+)", errors)
+    assert sorted(names) == edgesoh.__all__
 
 
 def test_every_c_call_has_a_heading():
@@ -40,4 +40,6 @@ def test_every_c_call_has_a_heading():
 
 
 def test_every_recipe_key_has_a_meaning():
-    assert re.findall(r"^\| (`\w+`) .*\|  \|$", written("recipe-keys.md"), re.M) == []
+    listed = re.findall(r"^- `.*", written("recipe-keys.md"), re.M)
+    assert listed
+    assert [line for line in listed if ": " not in line] == []

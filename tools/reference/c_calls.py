@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from tools.reference.markdown import contents, fenced
+from tools.reference.markdown import fenced
 
 HEADER = Path(__file__).resolve().parents[2] / "c_kernels" / "include" / "soh.h"
 
@@ -20,6 +20,18 @@ def _prose(comment: str) -> str:
     return _NAME.sub(lambda m: f"`{m[0].strip('`')}`", text)
 
 
+def _unmarked(code: str) -> str:
+    """Without SOH_MUST_CHECK, and with the lines that were aligned to it moved left."""
+    calls = code.split(";\n")
+    mark = "SOH_MUST_CHECK "
+    return ";\n".join(
+        each.removeprefix(mark).replace("\n" + " " * len(mark), "\n")
+        if each.startswith(mark)
+        else each
+        for each in calls
+    )
+
+
 def _paragraph(text: str) -> Iterator[str]:
     if section := _SECTION.fullmatch(text):
         yield f"## {section[1]}"
@@ -30,7 +42,7 @@ def _paragraph(text: str) -> Iterator[str]:
     if names:
         yield f"### {', '.join(names)}"
     yield _prose(comment[1]) if comment else ""
-    yield fenced("c", _PRIVATE.sub(r"\1", code)) if code else ""
+    yield fenced("c", _PRIVATE.sub(r"\1", _unmarked(code))) if code else ""
 
 
 def blocks() -> Iterator[str]:
@@ -39,15 +51,13 @@ def blocks() -> Iterator[str]:
     assert opening
     declarations = source.partition('extern "C" {\n#endif\n')[2].rpartition("#ifdef __cplusplus")[0]
     paragraphs = re.split(r"\n\n(?! )", declarations.strip())
-    body = [block for paragraph in paragraphs for block in _paragraph(paragraph)]
-    headings = [block[4:] for block in body if block.startswith("### ")]
 
     yield "# The C library: `soh.h`"
     yield _prose(opening[1])
     yield (
-        "[Integration](integration.md) shows the calls in order. `SOH_MUST_CHECK` makes GCC and "
-        "Clang warn if a result is ignored."
+        "[Integration](integration.md) shows the calls in order. GCC and Clang warn if a "
+        "`soh_result_t` is ignored, but for `soh_pack_estimate`'s."
     )
-    yield contents(headings)
     yield "## Versions and results"
-    yield from body
+    for paragraph in paragraphs:
+        yield from _paragraph(paragraph)

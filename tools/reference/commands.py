@@ -1,30 +1,34 @@
-"""The command line, as Typer knows it."""
+"""The command line, as Typer knows it. An argument of several commands is explained once."""
 
 import inspect
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import typer
 
 from edgesoh.cli.main import app
-from tools.reference.markdown import contents, fenced, table
+from tools.reference.markdown import code_list, entries
 
-_HEADER = ("Argument", "Meaning")
+_Row = tuple[str, str]
 
 
-def _rows(command: Any, parameters: Iterable[Any]) -> list[tuple[str, str]]:
+def _rows(command: Any) -> list[_Row]:
     context = command.context_class(command)
-    records = filter(None, (parameter.get_help_record(context) for parameter in parameters))
     rows = []
-    for name, meaning in records:
-        # Typer adds Python's types and its own notation for ranges.
+    for name, meaning in filter(None, (each.get_help_record(context) for each in command.params)):
+        # Typer adds Python's types, its own notation for ranges, and what the usage line shows.
         name = re.sub(r" <.*>$", " N" if "<int" in name else "", name)
         meaning = re.sub(
             r"(; | *\[)[\d.<=]*x[<>]=[\d.]+\]$", lambda m: "]" * (";" in m[1]), meaning
         )
-        rows.append((f"`{name}`", " ".join(meaning.split())))
+        rows.append((name, " ".join(meaning.removesuffix("[required]").split())))
     return rows
+
+
+def _explained(rows: Iterable[_Row]) -> str:
+    return entries((f"`{name}`", meaning) for name, meaning in rows)
 
 
 def _usage(name: str, command: Any) -> str:
@@ -37,26 +41,40 @@ def _usage(name: str, command: Any) -> str:
     return " ".join(words + [f"{option.opts[0]} {option.metavar}" for option in needed])
 
 
+def _shared(rows: Iterable[_Row]) -> list[_Row]:
+    """Of each name, the commonest meaning, if several commands give it."""
+    by_name: dict[str, _Row] = {}
+    for row, count in Counter(rows).most_common():
+        if count > 1:
+            by_name.setdefault(row[0].split()[0], row)
+    return sorted(by_name.values())
+
+
 def blocks() -> Iterator[str]:
     program: Any = typer.main.get_command(app)
     # `inspect` takes logs and nothing else, so its options are the reader's.
-    reader = program.commands["inspect"]
-    log_flags = [each for each in reader.params if each.param_type_name == "option"]
-    log_names = {flag.name for flag in log_flags}
+    log_flags = [row for row in _rows(program.commands["inspect"]) if row[0].startswith("--")]
+    rows = {name: _rows(command) for name, command in program.commands.items()}
+    shared = _shared(row for own in rows.values() for row in own if row not in log_flags)
 
     yield "# Commands"
-    yield inspect.cleandoc(program.help)
-    yield contents(program.commands)
-    yield table(_HEADER, [*_rows(program, program.params), ("`--help`", "Explain a command.")])
+    yield inspect.cleandoc(program.help).partition("\n\n")[2]
+    yield (
+        "A command that takes `LOG` also takes the [flags for logs](#flags-for-logs). Flags after "
+        '"Also" are [shared](#shared-arguments).'
+    )
+    yield _explained([*_rows(program), ("--help", "Explain a command.")])
     for name, command in program.commands.items():
+        usage = _usage(name, command)
         yield f"## {name}"
-        yield fenced("text", _usage(name, command))
+        yield f"`{usage}`"
         yield inspect.cleandoc(command.help)
-        takes_logs = log_names <= {each.name for each in command.params}
-        own = [each for each in command.params if not (takes_logs and each.name in log_names)]
-        yield table(_HEADER, _rows(command, own))
-        if takes_logs:
-            yield "It also takes the [flags for logs](#flags-for-logs)."
+        yield _explained(row for row in rows[name] if row not in (*shared, *log_flags))
+        flags = (row[0].split()[0] for row in rows[name] if row in shared)
+        if also := code_list(flag for flag in flags if flag not in usage):
+            yield f"Also {also}."
+    yield "## Shared arguments"
+    yield _explained(shared)
     yield "## Flags for logs"
     yield "[Logs](logs.md) says when one is needed. In Python, `--time-unit` is `time_unit=`."
-    yield table(_HEADER, _rows(reader, log_flags))
+    yield _explained(log_flags)

@@ -1,24 +1,14 @@
-"""The gauge's description, as tables."""
+"""The gauge's description, as lists."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from tools.description import gauge
 from tools.description.python_code import columns
-from tools.description.rows import Field
-from tools.reference.markdown import table
+from tools.reference.markdown import entries
 
 
-def _range(within: tuple[float, float] | None) -> str:
-    return f"{within[0]:g} to {within[1]:g}" if within else ""
-
-
-def _fields(fields: Iterable[Field]) -> str:
-    rows = (
-        (f"`{row.name}`", f"{row.kind}{list(row.shape) or ''}", _range(row.within), row.meaning)
-        for row in fields
-        if isinstance(row.kind, str)
-    )
-    return table(("Field", "Type", "Range", "Meaning"), rows)
+def _term(name: str, fact: str, within: tuple[float, float] | None) -> str:
+    return f"`{name}` ({fact}, {within[0]:g}..{within[1]:g})" if within else f"`{name}` ({fact})"
 
 
 def blocks() -> Iterator[str]:
@@ -28,22 +18,23 @@ def blocks() -> Iterator[str]:
         "capacity, in C. [Stored formats](formats.md) says how the fields are kept."
     )
     yield "## States"
-    states = ((f"`{s.name}`", f"{s.unit:g}", _range(s.within), s.meaning) for s in gauge.STATES)
-    yield table(("State", "One unit", "Range, in units", "Meaning"), states)
+    yield "In brackets are the size of one unit, and the range in units."
+    yield entries((_term(s.name, f"{s.unit:g}", s.within), s.meaning) for s in gauge.STATES)
     yield "## Tuning"
-    yield "Variances and deviations are in the states' units."
-    rows = (
-        (f"`{f.name}`", f"{f.initials[0]:g}", _range(f.within), f.meaning) for f in gauge.TUNING
-    )
-    yield table(("Value", "Default", "Range", "Meaning"), rows)
+    yield "In brackets are default and range. Variances and deviations are in the states' units."
+    yield entries((_term(f.name, f"{f.initials[0]:g}", f.within), f.meaning) for f in gauge.TUNING)
     yield "## Outputs"
-    outputs = (
-        (f"`{field.column.name}`", f"`soh_{struct.name}_t.{field.name}`")
-        for struct, field in columns()
-        if field.column
-    )
-    yield table(("Column of `predict`", "In C"), outputs)
+    yield "The columns of `predict`, and their fields in [C](c-api.md)."
+    by_struct: dict[str, list[str]] = {}
+    for struct, field in columns():
+        if field.column:
+            by_struct.setdefault(struct.name, []).append(f"`{field.column.name}` (`{field.name}`)")
+    yield entries((f"`soh_{name}_t`", ", ".join(own)) for name, own in by_struct.items())
     for struct in gauge.STRUCTS:
         yield f"## soh_{struct.name}_t"
         yield struct.meaning
-        yield _fields(struct.rows)
+        yield entries(
+            (_term(row.name, f"{row.kind}{list(row.shape) or ''}", row.within), row.meaning)
+            for row in struct.rows
+            if isinstance(row.kind, str)
+        )

@@ -1,25 +1,19 @@
 """The few Markdown forms that the reference uses."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """Empty if there are no rows."""
-    lines = [header, ["---"] * len(header), *rows]
-    escaped = [" | ".join(cell.replace("|", r"\|") for cell in line) for line in lines]
-    return "\n".join(f"| {line} |" for line in escaped) if len(lines) > 2 else ""
+def entries(rows: Iterable[tuple[str, str]]) -> str:
+    """A list of terms with their meanings."""
+    return "\n".join(f"- {term}: {text}" if text else f"- {term}" for term, text in rows)
+
+
+def code_list(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
 
 
 def fenced(language: str, text: str) -> str:
     return f"```{language}\n{text}\n```"
-
-
-def _anchor(heading: str) -> str:
-    return heading.lower().replace(",", "").replace(" ", "-")
-
-
-def contents(headings: Iterable[str]) -> str:
-    return ", ".join(f"[`{heading}`](#{_anchor(heading)})" for heading in headings)
 
 
 def sentence(text: str) -> str:

@@ -1,4 +1,4 @@
-"""What only Python's source text holds: annotations as written, and the comments on fields."""
+"""What only Python's source text holds: definitions as written, and the comments on fields."""
 
 import ast
 import inspect
@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from itertools import takewhile
 from typing import Any, NamedTuple
 
+_GENERATOR_MARKS = ("From tools/description", "End of those")
+
 
 class Field(NamedTuple):
     name: str
-    annotation: str
     comment: str
 
 
@@ -26,7 +27,8 @@ def _comment(node: ast.stmt, lines: list[str]) -> str:
         return after
     above = (line.strip() for line in reversed(lines[: node.lineno - 1]))
     comments = list(takewhile(lambda line: line.startswith("#"), above))
-    return " ".join(line.lstrip("# ") for line in reversed(comments))
+    texts = (line.lstrip("# ") for line in reversed(comments))
+    return " ".join(text for text in texts if not text.startswith(_GENERATOR_MARKS))
 
 
 def fields(kind: type) -> Iterator[Field]:
@@ -36,4 +38,4 @@ def fields(kind: type) -> Iterator[Field]:
         if isinstance(node, ast.AnnAssign):
             name, annotation = ast.unparse(node.target), ast.unparse(node.annotation)
             if not name.startswith("_") and not annotation.startswith("ClassVar"):
-                yield Field(name, annotation, _comment(node, lines))
+                yield Field(name, _comment(node, lines))
