@@ -92,7 +92,6 @@ def _show_charge(evaluation: "Evaluation") -> None:
 def _show_health(evaluation: "Evaluation") -> None:
     from edge_models.evaluation.in_use import RULE
     from edge_models.evaluation.scores import SCORED, shipped_method
-    from edge_models.evaluation.shortcomings import false_confidence, large_errors
 
     methods, trust = evaluation.methods, evaluation.trust
     if evaluation.estimator == "gauge":
@@ -112,8 +111,6 @@ def _show_health(evaluation: "Evaluation") -> None:
             f"Resistance is {fmean(errors.values()):.1f} % off its labels (RMS), and "
             f"{errors[worst]:.1f} % in the worst cell, {worst}."
         )
-    for shortcoming in (*large_errors(evaluation), *false_confidence(evaluation)):
-        say(shortcoming)
     if evaluation.sensor_errors:
         _show_scores(
             "simulated sensor error",
@@ -140,6 +137,7 @@ def show_life(scores: Mapping[str, "LifeScore"]) -> None:
 
 def show_evaluation(evaluation: "Evaluation") -> None:
     from edge_models.base.wording import counted
+    from edge_models.evaluation.shortcomings import false_confidence, large_errors
 
     cells = counted(sum(map(len, evaluation.folds)), "unseen cell")
     folds = counted(len(evaluation.folds), "fold")
@@ -150,3 +148,5 @@ def show_evaluation(evaluation: "Evaluation") -> None:
         _show_charge(evaluation)
     if evaluation.life:
         show_life(evaluation.life)
+    for shortcoming in (*large_errors(evaluation), *false_confidence(evaluation)):
+        say(shortcoming)

@@ -37,10 +37,12 @@ def _scored(evaluation: Evaluation) -> str:
     return f"of the scored {SCORED[evaluation.estimator]}"
 
 
-def _mark(contest: Contest) -> Mark:
+def _mark(contest: Contest, is_accurate: bool) -> Mark:
     if contest.lost is None:
         return Mark("plain", "not scored")
-    return Mark("doubtful", "loses") if contest.lost else Mark("good", "holds")
+    if contest.lost:
+        return Mark("doubtful", "loses")
+    return Mark("good" if is_accurate else "plain", "holds")
 
 
 def _verdict(evaluation: Evaluation, contests: list[Contest]) -> Verdict:
@@ -62,6 +64,8 @@ def _verdict(evaluation: Evaluation, contests: list[Contest]) -> Verdict:
         reasons.append(f"It loses to the plain method on: {', '.join(losses)}.")
     if harmed := [contest.name for contest in contests if contest.lost_to_base]:
         reasons.append(f"It does better without its networks on: {', '.join(harmed)}.")
+    if better := sorted({method for life in evaluation.life.values() for method in life.lost_to}):
+        reasons.append(f"Its forecast of the life left loses to: {', '.join(better)}.")
     if (
         not evaluation.scores_only_charge
         and score.estimated_pct < _MIN_ESTIMATED_PCT[evaluation.estimator]
@@ -123,10 +127,10 @@ def _life_table(score: LifeScore) -> Table:
 
 
 def _scores_section(evaluation: Evaluation, contests: list[Contest]) -> Section:
-    shipped = shipped_method(evaluation.methods)
+    shipped, is_accurate = shipped_method(evaluation.methods), not large_errors(evaluation)
     rows = [
-        (f"{each.name} {each.unit}", error_text(each.model), error_text(each.plain), _mark(each))
-        for each in contests
+        (f"{x.name} {x.unit}", error_text(x.model), error_text(x.plain), _mark(x, is_accurate))
+        for x in contests
     ]
     origins = "Forecasts start at cycle 25 (early), half of life (mid) and 90 % of life (late)."
     has_base = "base" in evaluation.methods

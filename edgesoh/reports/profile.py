@@ -23,7 +23,7 @@ from firmware_bridge.profiling.budget import Change
 from firmware_bridge.profiling.report import Profile
 
 
-def cost_tiles(profile: Profile) -> list[Tile]:
+def cost_tiles(profile: Profile, separate_cells: int = 1) -> list[Tile]:
     note = profile.unit + (", emulated" if profile.unit == "instructions" else "")
     if profile.microseconds is not None:
         note += f", {profile.microseconds:,.0f} \N{MICRO SIGN}s"
@@ -34,6 +34,9 @@ def cost_tiles(profile: Profile) -> list[Tile]:
         )
     if not profile.stack_bytes:
         ram_note += ", without the stack"
+    if separate_cells > profile.cells == 1:
+        all_bytes = profile.ram_bytes + (separate_cells - 1) * profile.cell_bytes
+        ram_note += f"; {all_bytes:,} for all {separate_cells:,}, which are not in series"
     tiles = [
         Tile(summary.total_name(profile).capitalize(), number(profile.total.mean), note),
         Tile("RAM", number(profile.ram_bytes), ram_note),

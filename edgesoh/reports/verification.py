@@ -187,7 +187,7 @@ def _cell_sections(
         for cell, life in zip(ranked, lives, strict=True)
     ]
     detailed = [life for life in lives if life.rows][:DETAILED_CELLS]
-    return overview(outlines, len(lives), "Any that failed come first, then the weakest") + [
+    return overview(outlines, len(lives), "Any that failed come first, then the lowest") + [
         _detail(bundle, life, cells[life.cell], fingerprints[life.cell], folded=index > 0)
         for index, life in enumerate(detailed)
     ]
@@ -247,6 +247,6 @@ def write_verification(
     ]
     tiles = _tiles(gravest)
     if len(reports) == len(profiles) == 1 and profiles[0].passed:
-        tiles += cost_tiles(profiles[0])
+        tiles += cost_tiles(profiles[0], len(gravest.cells))
     page = Page("verify", bundle.recipe_name, _verdict(reports, gravest), tiles, sections)
     write_page(page, path)

@@ -264,6 +264,7 @@ class Report:
             "model": self.model,
             "weakest_cell": weakest.cell if weakest else None,
             "weakest_soh_pct": weakest.soh_pct if weakest else None,
+            "weakest_is_clear": weakest_of(self._latest_rows()) is not None,
             "spread_pp": self.spread_pp,
             "alerts": [asdict(alert) for alert in self.alerts().raised()],
             "rounds": self.rounds,
@@ -278,6 +279,9 @@ class Report:
                 for cell in self.cells
             ],
         }
+
+    def _latest_rows(self) -> list[Prediction]:
+        return [row for cell in self.cells if (row := cell._latest())]
 
     def _latest_text(self, latest: Sequence[Prediction]) -> str:
         if len(self.cells) == 1:
@@ -299,7 +303,7 @@ class Report:
         }
         if (error_pp := self.max_float_error_pp) is not None:
             facts["Float error"] = f"{error_pp:.3f} pp at most; {self.tolerance_pp:g} is allowed"
-        if latest := [row for cell in self.cells if (row := cell._latest())]:
+        if latest := self._latest_rows():
             facts["Latest SOH"] = self._latest_text(latest)
         facts["Alerts"] = " ".join(self.alerts().sentences())
         if self.cells_in_series:

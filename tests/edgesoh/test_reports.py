@@ -13,12 +13,20 @@ import edgesoh
 from edge_models.cells.labelled import LabelledCell
 from edge_models.cells.rows import select_cycles, select_rows
 from edge_models.evaluation import Evaluation, ScoredCell
-from edge_models.evaluation.scores import given_by_cycle, score, score_trust, scored_labels
+from edge_models.evaluation.charge import ChargeScore
+from edge_models.evaluation.scores import (
+    contests_of,
+    given_by_cycle,
+    score,
+    score_trust,
+    scored_labels,
+)
 from edge_models.logs import recording, write_log
 from edge_models.logs.read import open_logs
 from edge_models.methods.cycle.training.importance import mean_importance
 from edge_models.references.estimates import Prediction
 from edgesoh.reports import predictions
+from edgesoh.reports.evaluation import _verdict
 from edgesoh.reports.life import Life, life_charts
 from edgesoh.reports.overview import LISTED_CELLS, outline, overview
 from edgesoh.reports.page import Page, Section, Verdict, write_page
@@ -286,13 +294,30 @@ def test_a_win_counts_only_with_enough_estimates(browser, path, estimated_pct, t
     assert open_report(browser, path).get_attribute("header", "class") == tone
 
 
-def test_a_win_with_a_large_error_or_a_narrow_interval_is_not_green(path):
+def clear_win():
     scored = evaluation(9)
+    scored.methods["int8"] = replace(scored.methods["int8"], estimated_pct=100)
+    return scored
+
+
+def test_a_win_with_a_large_error_or_a_narrow_interval_is_not_green(path):
+    scored = clear_win()
     edgesoh.write_evaluation(replace(scored, trust=replace(scored.trust, coverage_pct=60)), path)
     assert "<h1>MIXED RESULT</h1>" in path.read_text()
     scored.methods["int8"] = replace(scored.methods["int8"], rmse_pp=6.0)
     edgesoh.write_evaluation(scored, path)
     assert "<h1>LARGE ERROR</h1>" in path.read_text()
+    assert not re.search(r'class="[^"]*good', path.read_text())
+
+
+def test_the_state_of_charge_counts_in_the_verdict():
+    scored = clear_win()
+    for rmse_pp, coverage_pct, word in ((1, 90, "AS GOOD"), (6, 90, "LARGE"), (1, 60, "MIXED")):
+        charge = {
+            method: ChargeScore(error_pp, {"a": error_pp}, 100, coverage_pct)
+            for method, error_pp in (("int8", rmse_pp), ("plain", 9))
+        }
+        assert word in _verdict(replace(scored, charge=charge), contests_of(scored.methods)).word
 
 
 def long_life(name, cycles):

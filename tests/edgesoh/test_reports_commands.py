@@ -140,6 +140,17 @@ def test_the_cost_of_a_pack_is_that_of_all_its_cells(short_log):
     running.run(lambda: run_references(bundle, [short_log] * 3))
     assert running.costs[0].cells == 3
     assert "no cell is clearly the weakest" in str(running.reports[0])
+    assert running.reports[0].to_dict()["weakest_is_clear"] is False
+
+
+def test_the_ram_of_separate_cells_is_given_for_all_of_them(short_log, path):
+    bundle = bundles.bundle("partial")
+    later = replace(short_log, cell="later", time_s=short_log.time_s + 1)
+    with edgesoh.connect(board="host") as board:
+        report = edgesoh.verify(board, bundle, [short_log, later])
+        cost = edgesoh.profile(board, bundle, short_log)
+    edgesoh.write_verification(report, bundle, [short_log, later], path, costs=[cost])
+    assert f"{cost.ram_bytes + cost.cell_bytes:,} for all 2," in path.read_text()
 
 
 def test_profile_shows_the_figures_of_its_json(run_edgesoh, browser, inputs, path, tmp_path):
