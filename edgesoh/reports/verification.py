@@ -58,6 +58,8 @@ def _summary(boards: str, report: Report) -> str:
     floats = f"Every output of {counted(report.float_estimates, 'estimate')} agrees with float."
     if report.max_float_error_pp is not None:
         floats += f" Every ok estimate is within {report.tolerance_pp:g} pp of the float reference."
+    if report.rejoins:
+        floats += f" Float rejoined the board {counted(report.rejoins, 'time')}."
     return (
         f"On {boards}, every stage of {counted(*report.compared())} of "
         f"{counted(len(report.cells), 'cell')} matches the integer reference bit for bit. {floats}"

@@ -54,6 +54,7 @@ class CycleResult:
     resistance_mohm: float | None = None
     soc_pct: float | None = None
     alerts: str | None = None
+    rejoins: int = 0  # since the estimate before: times that float went on from the board's state
 
     def row(self, cell: str) -> Prediction:
         shared = (name for name in Prediction._fields if hasattr(self, name))
@@ -149,9 +150,11 @@ class Report:
     def bytes_per_sample(self) -> float | None:
         return self.stream_bytes / (self.samples + self.repeated_samples) if self.samples else None
 
+    def _runs(self) -> list[CellReport]:
+        return [*self.cells, *(cell.restarted for cell in self.cells if cell.restarted)]
+
     def _all_mismatches(self) -> list[Mismatch]:
-        runs = [*self.cells, *(cell.restarted for cell in self.cells if cell.restarted)]
-        return [mismatch for run in runs for mismatch in run.mismatches]
+        return [mismatch for run in self._runs() for mismatch in run.mismatches]
 
     @property
     def mismatches(self) -> int:
@@ -171,6 +174,11 @@ class Report:
     def max_float_error_pp(self) -> float | None:
         errors = (result.float_error_pp for cell in self.cells for result in cell.results)
         return max((error for error in errors if error is not None), default=None)
+
+    @property
+    def rejoins(self) -> int:
+        """How often rounding turned a decision, and float went on from the board's state."""
+        return sum(result.rejoins for run in self._runs() for result in run.results)
 
     def alerts(self) -> Alerts:
         """A gauge's. They speak of the cells, and have no part in the verdict."""
@@ -254,6 +262,7 @@ class Report:
             "max_float_error_pp": self.max_float_error_pp,
             "tolerance_pp": self.tolerance_pp,
             "float_estimates": self.float_estimates,
+            "rejoins": self.rejoins,
             "first_mismatch": asdict(first) if first else None,
             "failures": self.failures,
             "error": self.error,
@@ -303,6 +312,10 @@ class Report:
         }
         if (error_pp := self.max_float_error_pp) is not None:
             facts["Float error"] = f"{error_pp:.3f} pp at most; {self.tolerance_pp:g} is allowed"
+        if self.continuous and self.float_estimates:
+            facts["Rejoins"] = (
+                f"{self.rejoins:,}; float takes the board's state if rounding turns a decision"
+            )
         if latest := self._latest_rows():
             facts["Latest SOH"] = self._latest_text(latest)
         facts["Alerts"] = " ".join(self.alerts().sentences())
@@ -354,6 +367,7 @@ def to_json(reports: Sequence[Report]) -> str:
             "cycles": sum(report.cycles for report in reports),
             "mismatches": sum(report.mismatches for report in reports),
             "max_float_error_pp": max((e for e in errors if e is not None), default=None),
+            "rejoins": sum(report.rejoins for report in reports),
             "retries": sum(report.link.retries for report in reports),
             "resets": sum(report.link.resets for report in reports),
             "boards": [report.to_dict() for report in reports],

@@ -84,6 +84,7 @@ class Tally:
         return CycleResult(
             **shared,
             float_soh_pct=check.soh_pct if check else None,
+            rejoins=check.rejoined if check else 0,
             disagreements=tuple(disagreements(outcome.estimate, check)),
         )
 

@@ -6,14 +6,17 @@
 4. Each output, to its last digit, against float arithmetic on the state that has just been checked.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from c_kernels import Outcome, Stage
-from c_kernels.description import GAUGE_OUTPUTS, NETWORK_POINTS, STATES, State
+from c_kernels.binding.pack import PackSamples
+from c_kernels.description import GAUGE_OUTPUTS, NETWORK_POINTS, State
 from edge_models.cells.packs import pack_samples
 from edge_models.cells.samples import rated_mah, to_samples, wakes
 from edge_models.compiler import CompiledNetwork, TensorSpec
@@ -50,7 +53,7 @@ def _records(
     settings: Settings, logs: Sequence[Log], count: int, in_series: bool
 ) -> tuple[list[Records], list[list[Record]]]:
     samples = pack_samples(logs) if in_series else to_samples(logs[0])
-    clock_ms = samples.time_ms if isinstance(samples, tuple) else samples["time_ms"]
+    clock_ms = samples.time_ms if isinstance(samples, PackSamples) else samples["time_ms"]
     tables = float_records(samples, rated_mah(logs[0]) or settings.rated_mah, wakes(logs[0]))
     # A library that makes too many records then fails on the first of them.
     tables = [table[np.arange(count).clip(max=len(table) - 1)] for table in tables]
@@ -92,15 +95,16 @@ class _Link(NamedTuple):
     allowed: ArrayLike
     parts: Sequence[str] = ()
 
-    def worst_of_each(self) -> Iterator[Comparison]:
+    def faults(self) -> Iterator[tuple[int, Comparison]]:
+        """By record, the number that is furthest past its allowance, where any is."""
         arrays = np.broadcast_arrays(self.integers, self.references, self.allowed)
         table = np.array(arrays, float).reshape(3, len(arrays[0]), -1)
-        worst = np.argmax(np.abs(table[0] - table[1]) - table[2], axis=1)
-        picked = table[:, np.arange(len(worst)), worst].T.tolist()
+        excess = np.abs(table[0] - table[1]) - table[2]
         parts = self.parts or range(table.shape[2])
-        names = [f"{self.name} {part}" for part in parts] if len(parts) > 1 else [self.name]
-        for at, numbers in zip(worst.tolist(), picked, strict=True):
-            yield Comparison(names[at], self.unit, *numbers)
+        for record in np.flatnonzero(~(excess <= 0).all(axis=1)).tolist():  # a NaN is a fault
+            at = int(np.argmax(excess[record]))
+            name = f"{self.name} {parts[at]}" if len(parts) > 1 else self.name
+            yield record, Comparison(name, self.unit, *table[:, record, at].tolist())
 
 
 def _record_links(settings: Settings, own: Records, wanted: Records) -> Iterator[_Link]:
@@ -154,17 +158,20 @@ def _network_links(
 def _state_links(findings: NDArray[np.void], followed: Followed) -> Iterator[_Link]:
     table = following.library_rows(findings), followed.rows, following.allowed_about(followed.rows)
     states = [state.name.lower().replace("_", " ") for state in State]
-    means, deviations, rest = zip(*(np.split(x, [STATES, 2 * STATES], axis=1) for x in table))  # noqa: B905
-    yield _Link("the filter's", "units", *means, states)
-    yield _Link("the deviation of", "units", *deviations, states)
-    yield _Link("the cell's", "units", *rest, following.KEPT_NAMES)
+    for name, columns, parts in (
+        ("the filter's", following.MEANS, states),
+        ("the deviation of", following.DEVIATIONS, states),
+        ("the cell's", following.REST, following.KEPT_NAMES),
+    ):
+        own, wanted, allowed = (each[:, columns] for each in table)
+        yield _Link(name, "units", own, wanted, allowed, parts)
 
     # A rejoin forgives the rounding of the grid, but not a search that went elsewhere.
     middles, strides = followed.grids.T
     searched = (findings["points"] == NETWORK_POINTS) & (findings["soc_reset"] == 0)
     searched &= ~np.isin(strides, (0, 4))
-    own = findings["first_index"] + 2 * findings["stride"], findings["stride"]
-    away = (np.column_stack(own) - followed.grids) * searched[:, None]
+    grids = findings["first_index"] + 2 * findings["stride"], findings["stride"]
+    away = (np.column_stack(grids) - followed.grids) * searched[:, None]
     allowed = np.column_stack([4 + 2 * strides, 3 + strides / 2])
     yield _Link("the grid's", "points", away, 0, allowed, ("middle", "stride"))
     most = _SPARE_REJOINS + _REJOINED_SHARE * np.arange(len(middles))
@@ -190,7 +197,7 @@ def _output_links(
     estimates = [outcome.estimate for outcome in outcomes]
     given_pct = np.array([(e.soh_cpct, e.soh_low_cpct, e.soh_high_cpct) for e in estimates]) / 100
     wanted_pct[[not estimate.given for estimate in estimates]] = 0
-    for column, name in enumerate(("SOH", "the low end of SOH", "the high end of SOH")):
+    for column, name in enumerate(("the SOH given", "the low end of SOH", "the high end of SOH")):
         yield _Link(name, "pp", given_pct[:, column], wanted_pct[:, column], _ROUNDING_PP)
     yield _Link("the status", "", [e.status for e in estimates], findings["status"], 0)
     alerts = [outcome.health.alerts if outcome.health else -1 for outcome in outcomes]
@@ -219,24 +226,20 @@ def _checks(
     outcomes: Sequence[Outcome], followed: Followed, links: Sequence[_Link]
 ) -> list[FloatCheck | None]:
     """What is found of a record without an estimate goes to the next with one, or else the last."""
-    checks: list[FloatCheck | None] = []
-    faults: list[Comparison] = []
-    rejoined = 0
-    by_record = zip(*(link.worst_of_each() for link in links), strict=True)
-    for outcome, soh_pct, parted, comparisons in zip(
-        outcomes, _soh_pct(followed), followed.rejoined.tolist(), by_record, strict=True
-    ):
-        rejoined += parted
-        if outcome.estimate.given:
-            checks.append(FloatCheck(soh_pct, (*faults, *comparisons), rejoined))
-            faults, rejoined = [], 0
-        else:
-            checks.append(None)
-            faults += [each for each in comparisons if not each.holds]
-    if faults and (given := [at for at, check in enumerate(checks) if check]):
-        last = checks[given[-1]]
-        assert last
-        checks[given[-1]] = last._replace(comparisons=(*last.comparisons, *faults))
+    given = np.flatnonzero([outcome.estimate.given for outcome in outcomes])
+    checks: list[FloatCheck | None] = [None] * len(outcomes)
+    if not len(given):
+        return checks
+    owners = given[given.searchsorted(np.arange(len(outcomes))).clip(max=len(given) - 1)]
+    faults = defaultdict(list)
+    for record, fault in sorted((x for link in links for x in link.faults()), key=itemgetter(0)):
+        faults[owners[record]].append(fault)
+    rejoins, soh_pct = np.bincount(owners, followed.rejoined), _soh_pct(followed)
+    health = following.allowed_about(followed.rows)[:, State.HEALTH]
+    for at in given.tolist():
+        allowed_pp = 100 * HEALTH_UNIT * health[at] + _ROUNDING_PP
+        soh = Comparison("SOH", "pp", outcomes[at].estimate.soh_cpct / 100, soh_pct[at], allowed_pp)
+        checks[at] = FloatCheck(soh_pct[at], (*faults[at], soh), int(rejoins[at]))
     return checks
 
 
@@ -261,7 +264,7 @@ def compare(
         if head:
             links += _network_links(own, findings, followed, head.output)
         links += _state_links(findings, followed)
-        found = [following.state_found(finding) for finding in findings]
+        found = following.states_found(findings)
         rating_mah = rated_mah(log) or settings.rated_mah
         links += _output_links(gauge.gauge, own, findings, found, rating_mah)
         known, first = reading.known_of(gauge.gauge, found), logs[0] if in_series else None

@@ -61,10 +61,10 @@ KEPT_NAMES = [f"{each.name} {part}".strip().replace("_", " ") for each, part in 
 KEPT_NAMES += [name.replace("_", " ") for name in _DECIDED]
 _ALLOWED = np.array([each.allowed for each, _ in _COLUMNS] + [0] * len(_DECIDED))
 _ALLOWED_SHARE = np.array([each.allowed_share for each, _ in _COLUMNS] + [0] * len(_DECIDED))
-_MEANS, _DEVIATIONS = slice(0, STATES), slice(STATES, 2 * STATES)
+MEANS, DEVIATIONS, REST = slice(0, STATES), slice(STATES, 2 * STATES), slice(2 * STATES, None)
 
 
-def _scaled(findings: NDArray[np.void] | np.void, name: str) -> Floats:
+def _scaled(findings: NDArray[np.void], name: str) -> Floats:
     _, has_bits, bits = name.rpartition("_q")
     return np.asarray(findings[name] / 2 ** (int(bits) if has_bits else 0))
 
@@ -87,28 +87,28 @@ def _float_row(cell: CellState, step: Step) -> Floats:
 
 def allowed_about(rows: Floats) -> Floats:
     """For one row of the float gauge's, or a table of them."""
-    deviations, rest = rows[..., _DEVIATIONS], np.abs(rows[..., _DEVIATIONS.stop :])
+    deviations, rest = rows[..., DEVIATIONS], np.abs(rows[..., REST])
     of_states = (
         share * deviations + _FINEST_STATE for share in (_MEAN_DEVIATIONS, _DEVIATION_SHARE)
     )
     return np.concatenate([*of_states, _ALLOWED + _ALLOWED_SHARE * rest], axis=-1)
 
 
-def state_found(finding: np.void) -> CellState:
-    covariances = np.zeros((STATES, STATES))
-    covariances[np.tril_indices(STATES)] = _scaled(finding, "covariances_q30")
-    covariances += np.tril(covariances, -1).T
-    values = {
-        each.name: _scaled(finding, each.finding).tolist()
-        if each.allowed
-        else int(finding[each.name])
+def states_found(findings: NDArray[np.void]) -> list[CellState]:
+    rows, columns = np.tril_indices(STATES)
+    covariances = np.zeros((len(findings), STATES, STATES))
+    covariances[:, rows, columns] = _scaled(findings, "covariances_q30")
+    covariances[:, columns, rows] = covariances[:, rows, columns]
+    fields = {
+        each.name: _scaled(findings, each.finding) if each.allowed else findings[each.name]
         for each in _KEPT
     }
-    return CellState(
-        Kalman(_scaled(finding, "means_q24"), covariances),
-        has_estimate=bool(finding["kept_status"] < Status.WARMING_UP),
-        **values,  # type: ignore[arg-type]
-    )
+    fields["has_estimate"] = findings["kept_status"] < Status.WARMING_UP
+    kalmans = map(Kalman, _scaled(findings, "means_q24"), covariances)
+    return [
+        CellState(kalman, **dict(zip(fields, values, strict=True)))
+        for kalman, *values in zip(kalmans, *(x.tolist() for x in fields.values()), strict=True)
+    ]
 
 
 class Followed(NamedTuple):
@@ -148,7 +148,8 @@ class _Follower:
         row, innovation = _float_row(cell, step), step.innovation
         if parted := self._has_parted(step, row, marginal):
             assert self._findings is not None and self._wanted is not None
-            cell, row = state_found(self._findings[len(self.table)]), self._wanted[len(self.table)]
+            number = len(self.table)
+            (cell,), row = states_found(self._findings[number : number + 1]), self._wanted[number]
         grid = innovation.first_index + innovation.stride * (innovation.points - 1) / 2
         margin = cell_state.margin(cell, step.gauge)
         self.table.append((row, (grid, innovation.stride), innovation.outputs, margin, parted))

@@ -111,7 +111,7 @@ class Settings(Frozen):
 
 
 def sections(settings: Settings, networks: Mapping[str, CompiledNetwork]) -> dict[str, bytes]:
-    values = dict(settings) | {
+    values: dict[str, Any] = dict(settings) | {
         "output_zero_point": 0,
         "output_steps": np.zeros(len(settings.output_volts)),
     }

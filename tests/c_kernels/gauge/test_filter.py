@@ -6,7 +6,7 @@ import pytest
 from c_kernels import Cell, Status
 from c_kernels.binding.values import MAX_RATED_MAH
 from edge_models.cells.samples import to_samples
-from edge_models.methods.gauge.following import state_found
+from edge_models.methods.gauge.following import states_found
 from edge_models.methods.gauge.records import GAP_MS, findings_of
 from tests import bundles, gauges
 from tests.gauges import HOUR_S, IdealCell, holds, push_unattended, run, samples_of, width
@@ -167,5 +167,5 @@ def test_a_year_of_rest_leaves_covariances_that_variables_can_have():
     """Rest ties the states ever closer together, in steps that are easily lost."""
     resting = samples_of(np.arange(365 * gauges.DAY_S, step=600), 0, 3.7)
     findings = findings_of(run(resting, Cell(bundles.bundle("gauge").model)))
-    covariances = [state_found(finding).kalman.covariances for finding in findings]
+    covariances = [cell.kalman.covariances for cell in states_found(findings)]
     assert np.linalg.eigvalsh(covariances).min() > 0

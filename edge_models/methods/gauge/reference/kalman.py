@@ -10,7 +10,7 @@ from edge_models.logs.log import Floats
 
 
 def limit(value: float, lowest: float, highest: float) -> float:
-    return min(max(value, lowest), highest)
+    return highest if value > highest else lowest if value < lowest else value
 
 
 @dataclass

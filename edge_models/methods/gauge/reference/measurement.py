@@ -101,7 +101,7 @@ class Predictor:
         points = self._tabled(first, stride, (last - first) // stride + 1)
         noise += self.tuning.tables_noise_v**2
         weights = self._weights(points, *self._misses(points), noise)
-        mean = weights @ points.indices
+        mean = float(weights @ points.indices)
         variance = weights @ (points.indices - mean) ** 2 + stride**2 / 3
         return mean / _GRID_PER_STATE, math.sqrt(variance) / _GRID_PER_STATE
 

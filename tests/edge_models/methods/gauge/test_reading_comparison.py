@@ -7,7 +7,7 @@ import pytest
 
 from c_kernels.binding.reading import NO_TIME
 from c_kernels.description import Reading
-from edge_models.methods.gauge.following import state_found
+from edge_models.methods.gauge.following import states_found
 from edge_models.methods.gauge.reading import comparison
 from edge_models.methods.gauge.records import findings_of
 from edge_models.methods.gauge.reference.cell_voltage import gauge_of
@@ -16,7 +16,7 @@ from tests import bundles
 
 
 def failures(bundle, log, outcomes):
-    found = [state_found(finding) for finding in findings_of(outcomes)]
+    found = states_found(findings_of(outcomes))
     known = comparison.known_of(gauge_of(bundle.estimator, None), found)
     return [
         name
