@@ -47,6 +47,12 @@ def test_only_an_addition_passes(facts_of, later, compatible):
     assert (broken(facts_of(lambda log, seed=0: None), facts_of(later)) == []) == compatible
 
 
+def test_an_argument_may_become_optional_but_not_required():
+    required, optional = of_function(lambda log: None), of_function(lambda log=(): None)
+    assert not broken(required, optional)
+    assert broken(optional, required)
+
+
 def test_an_output_may_gain_fields_only():
     def changes(later):
         return broken(dict(json_facts("f", {"cells": [{"soh": 1}]})), dict(json_facts("f", later)))
