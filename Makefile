@@ -23,7 +23,7 @@ ifndef PARALLEL
 .NOTPARALLEL:
 endif
 
-.PHONY: demo test setup test-setup test-packages lint pytest sanitize renode windows bench mutants fuzz clean
+.PHONY: demo test setup test-setup test-packages lint pytest sanitize renode windows accuracy bench mutants fuzz clean
 
 demo: setup
 	$(BIN)/edgesoh demo
@@ -93,6 +93,9 @@ renode: setup
 windows: setup
 	@PYTHON=$(PYTHON) tools/install_system_packages.sh $(WINDOWS_PACKAGES)
 	$(BIN)/pytest hil_tests/windows
+
+accuracy: setup
+	$(BIN)/python -m tools.bench accuracy
 
 # BENCHMARK names a folder of models with peer.csv; without it, generated models are measured.
 bench: setup

@@ -11,6 +11,7 @@ import typer
 from edge_models.base.errors import EdgesohError
 
 BENCHMARKS = {
+    "accuracy": "the gauge's error of SOH on simulated cells in daily use",
     "runtime": "bare networks on the emulated m4 and m0, beside a peer's figures",
     "helium": "an LSTM with and without Helium",
     "gauge": "the gauge's push, estimate, RAM and code on the emulated m4",
