@@ -3,7 +3,8 @@
 1. Each record, against the float recorder's.
 2. The network's outputs, against its float file.
 3. Every state, counter, alert and status after each record. following.py has the tolerances.
-4. Each output, to its last digit, against float arithmetic on the state that has just been checked.
+4. Single steps of the filter, far more tightly, in single_steps.py.
+5. Each output, to its last digit, against float arithmetic on the state that has just been checked.
 """
 
 from collections import defaultdict
@@ -21,7 +22,7 @@ from edge_models.cells.packs import pack_samples
 from edge_models.cells.samples import rated_mah, to_samples, wakes
 from edge_models.compiler import CompiledNetwork, TensorSpec
 from edge_models.logs.log import Floats, Log
-from edge_models.methods.gauge import following
+from edge_models.methods.gauge import following, single_steps
 from edge_models.methods.gauge.float_records import float_records
 from edge_models.methods.gauge.following import Followed
 from edge_models.methods.gauge.reading import comparison as reading
@@ -51,13 +52,13 @@ def tolerance_pp(settings: Settings, head: CompiledNetwork | None) -> float:
 
 def _records(
     settings: Settings, logs: Sequence[Log], count: int, in_series: bool
-) -> tuple[list[Records], list[list[Record]]]:
+) -> tuple[list[Records], NDArray[np.uint32]]:
+    """Each cell's, and the board's clock at each row."""
     samples = pack_samples(logs) if in_series else to_samples(logs[0])
     clock_ms = samples.time_ms if isinstance(samples, PackSamples) else samples["time_ms"]
     tables = float_records(samples, rated_mah(logs[0]) or settings.rated_mah, wakes(logs[0]))
     # A library that makes too many records then fails on the first of them.
-    tables = [table[np.arange(count).clip(max=len(table) - 1)] for table in tables]
-    return tables, [list(Record.each(table, clock_ms)) for table in tables]
+    return [table[np.arange(count).clip(max=len(table) - 1)] for table in tables], clock_ms
 
 
 def _soh_pct(followed: Followed) -> list[float]:
@@ -74,7 +75,8 @@ def float_reference(
     """It never rejoins the library. The outcomes only say where an estimate is wanted."""
     if not outcomes[0]:
         return [[] for _ in logs]
-    _, records = _records(settings, logs, len(outcomes[0]), in_series)
+    tables, clock_ms = _records(settings, logs, len(outcomes[0]), in_series)
+    records = [Record.each(table, clock_ms) for table in tables]
     cells = following.follow(FloatGauge(settings, files, len(logs)), records, [None] * len(logs))
     return [
         [
@@ -155,16 +157,13 @@ def _network_links(
     yield _Link(name, "steps", np.abs(gaps).cumsum(axis=0) / counts, 0, _MEAN_NETWORK_STEPS)
 
 
-def _state_links(findings: NDArray[np.void], followed: Followed) -> Iterator[_Link]:
-    table = following.library_rows(findings), followed.rows, following.allowed_about(followed.rows)
-    states = [state.name.lower().replace("_", " ") for state in State]
-    for name, columns, parts in (
-        ("the filter's", following.MEANS, states),
-        ("the deviation of", following.DEVIATIONS, states),
-        ("the cell's", following.REST, following.KEPT_NAMES),
-    ):
-        own, wanted, allowed = (each[:, columns] for each in table)
-        yield _Link(name, "units", own, wanted, allowed, parts)
+def _state_links(
+    findings: NDArray[np.void], followed: Followed, repeated: single_steps.Repeated
+) -> Iterator[_Link]:
+    own, names = following.library_rows(findings), following.COLUMN_NAMES
+    yield _Link("after one step, the filter's", "units", own, *repeated, names)
+    allowed = following.FAULT_PER_ALLOWED * following.allowed_about(followed.rows)
+    yield _Link("the filter's", "units", own, followed.rows, allowed, names)
 
     # A rejoin forgives the rounding of the grid, but not a search that went elsewhere.
     middles, strides = followed.grids.T
@@ -235,7 +234,7 @@ def _checks(
     for record, fault in sorted((x for link in links for x in link.faults()), key=itemgetter(0)):
         faults[owners[record]].append(fault)
     rejoins, soh_pct = np.bincount(owners, followed.rejoined), _soh_pct(followed)
-    health = following.allowed_about(followed.rows)[:, State.HEALTH]
+    health = following.FAULT_PER_ALLOWED * following.allowed_about(followed.rows)[:, State.HEALTH]
     for at in given.tolist():
         allowed_pp = 100 * HEALTH_UNIT * health[at] + _ROUNDING_PP
         soh = Comparison("SOH", "pp", outcomes[at].estimate.soh_cpct / 100, soh_pct[at], allowed_pp)
@@ -252,18 +251,21 @@ def compare(
 ) -> list[list[FloatCheck | None]]:
     if not outcomes[0]:
         return [[] for _ in logs]
-    tables, records = _records(settings, logs, len(outcomes[0]), in_series)
+    tables, clock_ms = _records(settings, logs, len(outcomes[0]), in_series)
     gauge, head = FloatGauge(settings, files, len(logs)), compiled_networks(files).get("head")
     all_findings = [findings_of(own) for own in outcomes]
-    cells = following.follow(gauge, records, all_findings)
+    cells = following.follow(gauge, [Record.each(x, clock_ms) for x in tables], all_findings)
     checks = []
     for log, own, wanted, findings, followed in zip(
         logs, outcomes, tables, all_findings, cells, strict=True
     ):
-        links = list(_record_links(settings, Records.of(own), wanted))
+        records = Records.of(own)
+        links = list(_record_links(settings, records, wanted))
         if head:
             links += _network_links(own, findings, followed, head.output)
-        links += _state_links(findings, followed)
+        steps = list(Record.each(records, clock_ms))
+        repeated = single_steps.repeat(gauge.gauge, head, own, steps, findings)
+        links += _state_links(findings, followed, repeated)
         found = following.states_found(findings)
         rating_mah = rated_mah(log) or settings.rated_mah
         links += _output_links(gauge.gauge, own, findings, found, rating_mah)

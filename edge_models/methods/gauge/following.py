@@ -3,24 +3,29 @@
 The float gauge takes every decision by itself. One that lies within rounding of its threshold may
 fall the other way in integers, and neither side is then wrong. If the two differ soon after such a
 decision, float goes on from the library's state, and that is counted. Any other difference stands.
+It is a fault once it is three times what would have been rejoined: a turned decision can leave a
+difference too small for a rejoin, and that may grow.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from c_kernels import Status
-from c_kernels.description import NETWORK_POINTS, STATES, Drift, Monitor
+from c_kernels.description import NETWORK_POINTS, STATES, Drift, Monitor, State
 from edge_models.logs.log import Flags, Floats
 from edge_models.methods.gauge.records import means_and_deviations
 from edge_models.methods.gauge.reference import cell_state
 from edge_models.methods.gauge.reference.gauge import FloatGauge
 from edge_models.methods.gauge.reference.kalman import Kalman
 from edge_models.methods.gauge.reference.step import CellState, Record, Step
+from edge_models.methods.gauge.settings import HEALTH_UNIT
 
 _SOON = 25  # records
+FAULT_PER_ALLOWED = 3
+_WIDEST_HEALTH = 0.004 / HEALTH_UNIT  # however unsure, so that SOH keeps the bundle's tolerance
 _MEAN_DEVIATIONS, _DEVIATION_SHARE, _FINEST_STATE = 0.5, 0.2, 3e-4
 
 
@@ -57,27 +62,34 @@ _KEPT = (
 _DECIDED = ("points", "break_kind", "soc_reset", "reached_full")
 _COLUMNS = [(each, part) for each in _KEPT for part in each.parts or [""]]
 
-KEPT_NAMES = [f"{each.name} {part}".strip().replace("_", " ") for each, part in _COLUMNS]
-KEPT_NAMES += [name.replace("_", " ") for name in _DECIDED]
+COLUMN_NAMES = [
+    name.strip().replace("_", " ").lower()
+    for name in (
+        *(state.name for state in State),
+        *(f"deviation of {state.name}" for state in State),
+        *(f"{each.name} {part}" for each, part in _COLUMNS),
+        *_DECIDED,
+    )
+]
 _ALLOWED = np.array([each.allowed for each, _ in _COLUMNS] + [0] * len(_DECIDED))
 _ALLOWED_SHARE = np.array([each.allowed_share for each, _ in _COLUMNS] + [0] * len(_DECIDED))
-MEANS, DEVIATIONS, REST = slice(0, STATES), slice(STATES, 2 * STATES), slice(2 * STATES, None)
 
 
 def _scaled(findings: NDArray[np.void], name: str) -> Floats:
     _, has_bits, bits = name.rpartition("_q")
-    return np.asarray(findings[name] / 2 ** (int(bits) if has_bits else 0))
+    one = 255 if name == "moved_q8" else 2 ** (int(bits) if has_bits else 0)
+    return np.asarray(findings[name] / one)
 
 
 def library_rows(findings: NDArray[np.void]) -> Floats:
-    """For each record: the states' means, their deviations, and then as KEPT_NAMES."""
+    """For each record, the numbers that COLUMN_NAMES names."""
     names = (*(each.finding for each in _KEPT), *_DECIDED)
     return np.column_stack(
         [*means_and_deviations(findings), *(_scaled(findings, x) for x in names)]
     )
 
 
-def _float_row(cell: CellState, step: Step) -> Floats:
+def float_row(cell: CellState, step: Step) -> Floats:
     deviations = np.sqrt(np.maximum(cell.kalman.covariances.diagonal(), 0))
     decided = step.innovation.points, step.usage.break_kind, step.soc_reset, step.reached_full
     kept = [getattr(cell, each.name) for each in _KEPT]
@@ -87,7 +99,7 @@ def _float_row(cell: CellState, step: Step) -> Floats:
 
 def allowed_about(rows: Floats) -> Floats:
     """For one row of the float gauge's, or a table of them."""
-    deviations, rest = rows[..., DEVIATIONS], np.abs(rows[..., REST])
+    deviations, rest = rows[..., STATES : 2 * STATES], np.abs(rows[..., 2 * STATES :])
     of_states = (
         share * deviations + _FINEST_STATE for share in (_MEAN_DEVIATIONS, _DEVIATION_SHARE)
     )
@@ -139,13 +151,14 @@ class _Follower:
         )
         if marginal or rounded:
             self._last_marginal = number
-        return number - self._last_marginal < _SOON and bool(
-            (np.abs(row - self._wanted[number]) > allowed_about(row)).any()
-        )
+        if number - self._last_marginal >= _SOON:
+            return False
+        apart = np.abs(row - self._wanted[number])
+        return bool(apart[State.HEALTH] > _WIDEST_HEALTH or (apart > allowed_about(row)).any())
 
     def note(self, cell: CellState, step: Step, marginal: bool) -> CellState:
         """Returns the state to go on from."""
-        row, innovation = _float_row(cell, step), step.innovation
+        row, innovation = float_row(cell, step), step.innovation
         if parted := self._has_parted(step, row, marginal):
             assert self._findings is not None and self._wanted is not None
             number = len(self.table)
@@ -158,7 +171,7 @@ class _Follower:
 
 def follow(
     gauge: FloatGauge,
-    records: Sequence[Sequence[Record]],
+    records: Sequence[Iterable[Record]],
     findings: Sequence[NDArray[np.void] | None],
 ) -> list[Followed]:
     """For each cell, of which each has a record or more. Without findings, none rejoins."""

@@ -111,7 +111,7 @@ def with_network(gauge: Gauge, conditions: Conditions, points: Points) -> Points
     raw[:, 3:] = [*conditions.loads, conditions.temperature_dc / 1024]
     seen_age, anchor = limit(conditions.age, *settings.ages), 0.0
     if gauge.reads_age:
-        anchor = limit(seen_age, -INPUT_STEPS / STEPS_PER_AGE, INPUT_STEPS / STEPS_PER_AGE)
+        anchor = limit(round(seen_age * STEPS_PER_AGE), -INPUT_STEPS, INPUT_STEPS) / STEPS_PER_AGE
     inputs = cell_model.network_inputs(settings, raw, np.full(len(raw), anchor))
     outputs = np.array([gauge.network(row) for row in inputs[:, : GAUGE_INPUTS + gauge.reads_age]])
     volts = outputs * settings.output_volts

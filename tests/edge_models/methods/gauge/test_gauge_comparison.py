@@ -64,14 +64,14 @@ def test_every_number_agrees_with_float(change):
 @pytest.mark.parametrize(
     ("field", "by", "named"),
     [
-        ("curve", 1.001, "state"),
-        ("noise_v", 1.3, "state|covariance"),
-        ("output_volts", 1.3, "state"),
-        ("input_gains", 0.5, "head output"),
+        ("curve", 1.001, "after one step"),
+        ("noise_v", 1.3, "after one step"),
+        ("output_volts", 1.3, "after one step"),
+        ("input_gains", 0.7, "head output"),
         ("margin_floor", 1.1, "end of SOH"),
         ("resistance_v", 1.01, "resistance"),
-        ("misfit_limit", 0.01, "misfit"),
-        ("credible_ages", 0.001, "credible"),
+        ("misfit_limit", 0.01, "status"),
+        ("credible_ages", 0.001, "status"),
     ],
 )
 def test_a_setting_that_the_library_has_wrong_is_found(field, by, named):
@@ -79,7 +79,7 @@ def test_a_setting_that_the_library_has_wrong_is_found(field, by, named):
     changed = np.multiply(getattr(bundle.estimator, field), by).tolist()
     estimator = bundle.estimator.model_copy(update={field: changed})
     faults, _ = findings(bundle, log, integer_reference(bundle.model, log), estimator)
-    assert any(word in text for text in faults for word in named.split("|"))
+    assert any(named in text for text in faults)
 
 
 def test_a_fault_while_warming_up_is_reported_with_the_first_estimate():
