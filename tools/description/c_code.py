@@ -97,12 +97,23 @@ def _constants() -> Iterator[str]:
                 yield f"#define SOH_{end}_{state.name.upper()}_Q24 {_integer(int(limit * 2**24))}"
 
 
+def _saved_range(field: Field) -> tuple[int, ...]:
+    return tuple(map(field.fixed, field.within or (0, 0)))
+
+
+def _ranges() -> list[tuple[int, ...]]:
+    """Many fields have the same."""
+    of_saved = {_saved_range(field) for _, field in stored.saved_fields()}
+    return sorted(of_saved | {word.limits for word in stored.tuning_words()})
+
+
 def _stored_declarations() -> str:
     tags = {"STATES": stored.STATE_TAGS}
     tags |= {"MEANS": "cell_state.kalman.means_q24"}
     tags |= {"COVARIANCES": "cell_state.kalman.covariances_q30", "STATUS": "cell_state.status"}
     lines = [f"#define SOH_TAG_{name} {stored.short_tag(key):#x}u" for name, key in tags.items()]
     sizes = {
+        "RANGES": len(_ranges()),
         "TUNING_WORDS": len(stored.tuning_words()),
         "SAVED_FIELDS": len(stored.saved_fields()),
         "SAVED_BYTES": stored.saved_bytes(),
@@ -116,9 +127,8 @@ def _stored_declarations() -> str:
 
 _TABLES = """typedef struct {
 uint32_t tag;
-uint32_t offset; /* in soh_tuning_t */
-int32_t lowest;
-int32_t highest;
+uint16_t offset; /* in soh_tuning_t */
+uint16_t range; /* in soh_ranges */
 } soh_tuning_word_t;
 
 typedef struct {
@@ -127,8 +137,7 @@ uint16_t offset; /* in soh_saved_t */
 uint16_t bytes;
 uint8_t width; /* of one value, in bytes */
 bool is_signed;
-int32_t lowest; /* any value will do if these two are equal */
-int32_t highest;
+uint8_t range; /* in soh_ranges; any value will do if its ends are equal */
 } soh_saved_field_t;
 
 typedef struct {
@@ -136,6 +145,7 @@ uint16_t tag;
 uint16_t bytes;
 } soh_field_header_t;
 
+extern const int32_t soh_ranges[SOH_RANGES][2]; /* the lowest and the highest */
 extern const soh_tuning_t soh_default_tuning;
 extern const soh_tuning_word_t soh_tuning_words[SOH_TUNING_WORDS];
 extern const soh_saved_field_t soh_saved_fields[SOH_SAVED_FIELDS];
@@ -180,12 +190,16 @@ def _table(declaration: str, rows: Iterable[tuple[Iterable[object], str]]) -> st
     return f"const {declaration} = {{\n{lines}}};"
 
 
+def _tuning_row(word: stored.Word) -> tuple[str, ...]:
+    return f"{tag_of(word.key):#x}u", f"{4 * word.place}u", f"{_ranges().index(word.limits)}u"
+
+
 def _saved_row(path: str, field: Field) -> Iterator[object]:
     yield f"{stored.short_tag(field.was):#x}u"
     yield f"(uint16_t)offsetof(soh_saved_t, {path})"
     yield from (f"{field.width * field.count}u", f"{field.width}u")
     yield "true" if _type(field).startswith("i") else "false"
-    yield from map(field.fixed, field.within or (0, 0))
+    yield f"{_ranges().index(_saved_range(field))}u"
 
 
 def _self_test_settings() -> Iterator[str]:
@@ -197,13 +211,11 @@ def _self_test_settings() -> Iterator[str]:
 
 def _source_blocks() -> Iterator[str]:
     yield f'{NOTICE}\n#include "gauge/generated/description.h"'
+    yield f"const int32_t soh_ranges[SOH_RANGES][2] = {_braced(map(_braced, _ranges()))};"
     yield f"const soh_tuning_t soh_default_tuning = {_initial(stored.TUNING)};"
     yield _table(
         "soh_tuning_word_t soh_tuning_words[SOH_TUNING_WORDS]",
-        (
-            ((f"{tag_of(word.key):#x}u", f"{4 * word.place}u", *word.limits), word.key)
-            for word in stored.tuning_words()
-        ),
+        ((_tuning_row(word), word.key) for word in stored.tuning_words()),
     )
     yield _table(
         "soh_saved_field_t soh_saved_fields[SOH_SAVED_FIELDS]",

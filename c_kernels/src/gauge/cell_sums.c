@@ -11,6 +11,9 @@
 #define STEADY_MV 20
 #define MV_PER_RATE 250u
 
+#define USUAL_LOWEST_MV 1024u
+#define USUAL_SPAN_MV 4096u
+
 #define FEWEST_TICKS 8u
 
 void soh_cell_sums_init(soh_cell_sums_t *sums) {
@@ -29,21 +32,41 @@ void soh_miss_voltage(soh_cell_sums_t *sums, uint32_t ticks_before, uint32_t tic
     SOH_SHARE(sums->skipped_voltages, (uint16_t)(sums->skipped_voltages + 1u));
 }
 
-/* This loop is most of a pack's push, so it takes four cells a turn. */
-void soh_add_voltages(soh_gauge_shared_t *shared, const uint16_t *read_mv, soh_ticks_t ticks) {
-    soh_gauge_cell_t *cells = soh_gauge_cells(shared);
-    const soh_gauge_cell_t *end = &cells[shared->cell_count];
-    const uint32_t singles = shared->cell_count % 4u;
-    for (uint32_t i = 0u; i < singles; i++) {
-        soh_add_voltage(&cells[i].sums, read_mv[i], ticks);
+SOH_NOINLINE void add_any_voltages(soh_gauge_cell_t *cells, const uint16_t *read_mv, uint32_t count,
+                                   const soh_ticks_t *ticks) {
+    for (uint32_t i = 0u; i < count; i++) {
+        soh_add_voltage(&cells[i].sums, read_mv[i], *ticks);
     }
-    const uint16_t *four_mv = &read_mv[singles];
-    for (soh_gauge_cell_t *four = &cells[singles]; four != end; four = &four[4]) {
-        soh_add_voltage(&four[0].sums, four_mv[0], ticks);
-        soh_add_voltage(&four[1].sums, four_mv[1], ticks);
-        soh_add_voltage(&four[2].sums, four_mv[2], ticks);
-        soh_add_voltage(&four[3].sums, four_mv[3], ticks);
+}
+
+/* This loop is most of a pack's push, so it takes four cells a turn, and one test tells whether all
+ * four lie in a narrower range whose length is a power of two. */
+void soh_add_voltages(soh_gauge_shared_t *shared, const uint16_t *read_mv, soh_ticks_t ticks) {
+    soh_gauge_cell_t *four = soh_gauge_cells(shared);
+    const uint16_t *four_mv = read_mv;
+    const uint16_t *end_mv = &read_mv[shared->cell_count & ~3u];
+    const uint32_t added_ticks = ticks.after - ticks.before;
+    while (four_mv != end_mv) {
+        uint32_t mv[4];
+        uint32_t above_mv = 0u;
+        SOH_UNROLLED
+        for (uint32_t i = 0u; i < 4u; i++) {
+            mv[i] = four_mv[i];
+            above_mv |= mv[i] - USUAL_LOWEST_MV;
+        }
+        if (SOH_LIKELY(above_mv < USUAL_SPAN_MV)) {
+            SOH_UNROLLED
+            for (uint32_t i = 0u; i < 4u; i++) {
+                soh_add_possible_voltage(&four[i].sums, mv[i], added_ticks);
+            }
+        } else {
+            add_any_voltages(four, four_mv, 4u, &ticks);
+        }
+        four = &four[4];
         four_mv = &four_mv[4];
+    }
+    if ((shared->cell_count % 4u) != 0u) {
+        add_any_voltages(four, four_mv, shared->cell_count % 4u, &ticks);
     }
 }
 
@@ -139,10 +162,7 @@ SOH_INLINE void clear_sums(soh_cell_sums_t *sums) {
 void soh_finish_voltages(soh_gauge_shared_t *shared, uint32_t slot) {
     const uint32_t ticks = soh_ticks_in(shared->recorder.recent.current.sums.measured_ms);
     /* Scaled so that each cell needs one product and no division. */
-    uint32_t bits = 3u;
-    while ((ticks >> bits) > 1u) {
-        bits++;
-    }
+    const uint32_t bits = 31u - soh_leading_zeros(ticks | FEWEST_TICKS);
     const bool has_mean = ticks >= FEWEST_TICKS;
     const uint32_t per_tick =
         has_mean ? soh_whole_quotient((0x100000000uLL << bits) - 1u, ticks) : 0u;

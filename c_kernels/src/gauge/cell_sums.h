@@ -58,12 +58,16 @@ SOH_INLINE void soh_keep_voltage(soh_cell_sums_t *sums, uint32_t read_mv) {
     }
 }
 
+SOH_INLINE void soh_add_possible_voltage(soh_cell_sums_t *sums, uint32_t read_mv,
+                                         uint32_t added_ticks) {
+    const uint32_t sum = sums->voltage_sum + ((sums->last_mv + read_mv) * added_ticks);
+    soh_keep_voltage(sums, read_mv);
+    SOH_SHARE(sums->voltage_sum, sum);
+}
+
 SOH_INLINE void soh_add_voltage(soh_cell_sums_t *sums, uint32_t read_mv, soh_ticks_t ticks) {
     if (SOH_LIKELY(soh_is_cell_voltage(read_mv))) {
-        const uint32_t sum =
-            sums->voltage_sum + ((sums->last_mv + read_mv) * (ticks.after - ticks.before));
-        soh_keep_voltage(sums, read_mv);
-        SOH_SHARE(sums->voltage_sum, sum);
+        soh_add_possible_voltage(sums, read_mv, ticks.after - ticks.before);
     } else {
         soh_miss_voltage(sums, ticks.before, ticks.after);
     }

@@ -3,6 +3,7 @@
 #include "base/observer.h"
 #include "gauge/fixed_math.h"
 #include "runtime/network.h"
+#include "runtime/target.h"
 
 #define GRID_PER_FINE_KNOT 3
 #define GRID_PER_COARSE_KNOT 24
@@ -46,6 +47,7 @@ static void add_up_terms(int32_t *volts_q24, const soh_gauge_settings_t *setting
     terms_q20[2u * COLD_TERMS] = loads_q24[SOH_LOAD_HYSTERESIS] / 16;
     for (uint32_t knot = 0u; knot < (uint32_t)SOH_COARSE_KNOTS; knot++) {
         int64_t sum_q44 = 0;
+        SOH_UNROLLED_WHOLE
         for (uint32_t term = 0u; term < (uint32_t)SOH_LOAD_TERMS; term++) {
             sum_q44 += (int64_t)settings->by_load[term][knot] * terms_q20[term];
         }
@@ -144,8 +146,9 @@ void soh_network_inputs(const soh_conditions_t *conditions, int32_t grid_index, 
     for (uint32_t i = 0u; i < (uint32_t)SOH_GAUGE_INPUTS; i++) {
         const int32_t value_q24 = (i < FIRST_LOAD_INPUT) ? by_soc_q24[i] : conditions->inputs[i];
         const int32_t centred_q24 = soh_saturate((int64_t)value_q24 - settings->input_centres[i]);
-        steps[i] = (int8_t)soh_limit(soh_product(centred_q24, settings->input_gains_q16[i], 40u),
-                                     -SOH_INPUT_STEPS, SOH_INPUT_STEPS);
+        steps[i] = (int8_t)soh_limit(
+            soh_drop_bits((int64_t)centred_q24 * settings->input_gains_q16[i], 40u),
+            -SOH_INPUT_STEPS, SOH_INPUT_STEPS);
     }
     if (count > (uint32_t)SOH_GAUGE_INPUTS) {
         steps[SOH_GAUGE_INPUTS] = (int8_t)(conditions->anchor / AGE_STEP_Q24);

@@ -21,7 +21,8 @@ int32_t soh_quotient(int64_t dividend, int64_t divisor);
 /* Never more than 2^58, so that a few can be added. */
 int64_t soh_square_q48(int32_t value_q24);
 
-/* Rounds down, and saturates. The compiler's own 64-bit division would link 700 bytes. */
+/* Rounds down, and saturates. Both are below 2^63. The compiler's own 64-bit division would link
+ * 700 bytes. */
 uint32_t soh_whole_quotient(uint64_t dividend, uint64_t divisor);
 
 /* exp(-x), and 1 for a negative x. */

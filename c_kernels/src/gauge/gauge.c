@@ -23,8 +23,8 @@ static void *work_in(const soh_model_t *model, uint8_t *scratch) {
     return &scratch[soh_whole_words(model->head.scratch_bytes)];
 }
 
-static soh_result_t gauge_open(soh_model_t *model, uint32_t settings_bytes,
-                               soh_sections_t *sections) {
+SOH_COLD static soh_result_t gauge_open(soh_model_t *model, uint32_t settings_bytes,
+                                        soh_sections_t *sections) {
     sections->parts |= (SOH_WITH_READING != 0) ? soh_part_bit(SOH_PART_READING) : 0u;
     sections->parts |= (sections->version < 3u) ? soh_part_bit(SOH_PART_UNTUNED_GAUGE) : 0u;
     model->parts = sections->parts;
@@ -50,7 +50,7 @@ static bool gauge_passes_own_test(const soh_model_t *model, uint8_t *scratch) {
            (!soh_has_life(model) || soh_life_passes_own_test());
 }
 
-static void gauge_forget(soh_cell_t *cell) {
+SOH_COLD static void gauge_forget(soh_cell_t *cell) {
     soh_gauge_cell_t *own = (soh_gauge_cell_t *)cell->memory;
     soh_cell_state_t cell_state;
     soh_gauge_t gauge;
@@ -140,7 +140,10 @@ static void gauge_estimate(soh_cell_t *cell, uint8_t *scratch, soh_estimate_t *e
         observe_findings(cell, &step, findings);
     }
     if (soh_has_life(cell->model)) {
-        soh_life_update(cell, &measurement.record, scratch, estimate, observer);
+        soh_details_t details;
+        soh_cell_state_details(&cell_state, settings, shared->recorder.scales.rated_mah, &details);
+        soh_life_update(cell, &measurement.record, details.resistance_uohm, scratch, estimate,
+                        observer);
     }
 }
 

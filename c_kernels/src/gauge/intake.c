@@ -16,7 +16,7 @@ typedef enum {
     END_DEAD = 2   /* the same, with no stretch: it reports that the current is absent */
 } ending_t;
 
-void soh_gauge_start_intake(soh_cell_t *cell, uint32_t rated_mah) {
+SOH_COLD void soh_gauge_start_intake(soh_cell_t *cell, uint32_t rated_mah) {
     soh_gauge_shared_t *shared = soh_gauge_shared(cell);
     const uint32_t cells_before = (cell->shared != NULL) ? shared->cell_count : 0u;
     *shared =
@@ -297,8 +297,8 @@ SOH_INLINE void follow_for_display(soh_gauge_shared_t *shared) {
 }
 
 /* Takes any sample. The pushes below have a shorter way for routine ones. */
-static void take(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample,
-                 add_voltages_t *add_voltages) {
+SOH_COLD static void take(soh_gauge_shared_t *shared, const soh_pack_sample_t *sample,
+                          add_voltages_t *add_voltages) {
     shared->routine = false;
     offer_held(shared);
     if (soh_recorder_is_current(&shared->recorder, sample->current_ma)) {
@@ -386,7 +386,7 @@ void soh_gauge_slept(soh_cell_t *cell, uint32_t asleep_s) {
     soh_recorder_slept(&shared->recorder, asleep_s);
 }
 
-void soh_gauge_flush(soh_cell_t *cell) {
+SOH_COLD void soh_gauge_flush(soh_cell_t *cell) {
     soh_gauge_shared_t *shared = soh_gauge_shared(cell);
     soh_recent_t *recent = &shared->recorder.recent;
     soh_begin_writing(&recent->stamp);

@@ -83,21 +83,26 @@ void soh_kalman_couple(soh_kalman_t *kalman, uint32_t state, uint32_t source, in
 int64_t soh_kalman_project(const soh_kalman_t *kalman, const int32_t *slopes_q24,
                            int32_t *covariances_q28) {
     int32_t limited_q24[SOH_STATES];
-    int64_t sums_q54[SOH_STATES];
-    const int32_t *entry_q30 = kalman->covariances_q30;
-    for (uint32_t row = 0u; row < SOH_STATES; row++) {
-        limited_q24[row] = soh_limit(slopes_q24[row], -STEEPEST_Q24, STEEPEST_Q24);
-        int64_t sum_q54 = (int64_t)entry_q30[row] * limited_q24[row];
-        for (uint32_t column = 0u; column < row; column++) {
-            sum_q54 += (int64_t)entry_q30[column] * limited_q24[column];
-            sums_q54[column] += (int64_t)entry_q30[column] * limited_q24[row];
-        }
-        sums_q54[row] = sum_q54;
-        entry_q30 = &entry_q30[row + 1u];
+    for (uint32_t state = 0u; state < SOH_STATES; state++) {
+        limited_q24[state] = soh_limit(slopes_q24[state], -STEEPEST_Q24, STEEPEST_Q24);
     }
     int64_t variance_q52 = 0;
+    const int32_t *row_q30 = kalman->covariances_q30;
     for (uint32_t row = 0u; row < SOH_STATES; row++) {
-        covariances_q28[row] = soh_saturate(soh_drop_bits(sums_q54[row], 26u));
+        /* Past the diagonal, a row goes on down its column. */
+        const int32_t *entry_q30 = row_q30;
+        int64_t sum_q54 = 0;
+        for (uint32_t column = 0u; column < row; column++) {
+            sum_q54 += (int64_t)*entry_q30 * limited_q24[column];
+            entry_q30 = &entry_q30[1];
+        }
+        row_q30 = &entry_q30[1];
+        sum_q54 += (int64_t)*entry_q30 * limited_q24[row];
+        for (uint32_t column = row + 1u; column < SOH_STATES; column++) {
+            entry_q30 = &entry_q30[column];
+            sum_q54 += (int64_t)*entry_q30 * limited_q24[column];
+        }
+        covariances_q28[row] = soh_saturate(soh_drop_bits(sum_q54, 26u));
         variance_q52 += (int64_t)covariances_q28[row] * limited_q24[row];
     }
     return (variance_q52 > 0) ? (variance_q52 / 16) : 0;

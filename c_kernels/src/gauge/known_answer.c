@@ -105,6 +105,6 @@ SOH_NOINLINE uint32_t filter_answer(soh_filter_work_t *work) {
     return crc;
 }
 
-uint32_t soh_gauge_known_answer(soh_filter_work_t *work) {
+SOH_COLD uint32_t soh_gauge_known_answer(soh_filter_work_t *work) {
     return recorder_answer() ^ filter_answer(work);
 }

@@ -52,10 +52,19 @@ static uint32_t along_tables(int32_t soc) {
     return (uint32_t)along;
 }
 
+/* From Q40, and limited to MOST_VOLTS. The high word alone shows whether that is needed. */
+static int32_t volts_of(int64_t value_q40) {
+    const int32_t high_q8 = (int32_t)(value_q40 >> 32);
+    if (soh_within(high_q8, -MOST_VOLTS / 256, (MOST_VOLTS / 256) - 1)) {
+        return (int32_t)(value_q40 >> 24);
+    }
+    return (high_q8 < 0) ? -MOST_VOLTS : MOST_VOLTS;
+}
+
 /* Between two knots' values in Q40. */
 SOH_NOINLINE int32_t between(int64_t lower_q40, int64_t upper_q40, uint32_t along, uint32_t bits) {
-    const int32_t lower = soh_limit(lower_q40 >> 24, -MOST_VOLTS, MOST_VOLTS);
-    const int32_t upper = soh_limit(upper_q40 >> 24, -MOST_VOLTS, MOST_VOLTS);
+    const int32_t lower = volts_of(lower_q40);
+    const int32_t upper = volts_of(upper_q40);
     const uint32_t share = (along << (16u - bits)) & 0xFFFFu;
     return lower + times(upper - lower, (int32_t)share);
 }

@@ -4,42 +4,28 @@
 
 #include "base/fixed_point.h"
 #include "gauge/fixed_math.h"
+#include "runtime/target.h"
 
-/* With a sign. Four fewer would lose the small changes of a long rest, and within a year leave
- * covariances that no set of variables can have. */
-#define COVARIANCE_BITS 19u
-#define COVARIANCE_ZERO 0x80000
+#define COVARIANCE_BITS 15u /* and a sign */
 
 /* A deviation in Q15 is below 2 to this power, which is at most 16. */
 static uint32_t deviation_bits(int32_t variance_q30) {
-    uint32_t bits = 0u;
-    for (int32_t left = variance_q30; left > 0; left /= 4) {
-        bits++;
-    }
-    return bits;
+    return (variance_q30 > 0) ? ((33u - soh_leading_zeros((uint32_t)variance_q30)) / 2u) : 0u;
 }
 
 /* No covariance is larger than the product of its two deviations. */
-static int32_t covariance_step_q30(uint32_t product_bits) {
-    const uint32_t step =
-        (uint32_t)1 << ((product_bits > COVARIANCE_BITS) ? (product_bits - COVARIANCE_BITS) : 0u);
-    return (int32_t)step;
+static uint32_t dropped_bits(uint32_t product_bits) {
+    return (product_bits > COVARIANCE_BITS) ? (product_bits - COVARIANCE_BITS) : 0u;
 }
 
-/* In rising order of `entry`. */
-static void write_covariance(soh_packed_state_t *packed, uint32_t entry, int32_t steps) {
-    const int32_t raised =
-        soh_limit(steps, 1 - COVARIANCE_ZERO, COVARIANCE_ZERO - 1) + COVARIANCE_ZERO;
-    uint8_t *ends = &packed->covariance_ends[entry / 2u];
-    packed->covariances[entry] = (uint16_t)((uint32_t)raised >> 4);
-    const uint32_t end = (uint32_t)raised & 15u;
-    *ends = (uint8_t)(((entry % 2u) == 0u) ? end : (*ends | (end << 4)));
-}
-
-static int32_t read_covariance(const soh_packed_state_t *packed, uint32_t entry) {
-    const uint32_t end = (uint32_t)packed->covariance_ends[entry / 2u] >> (4u * (entry % 2u));
-    const uint32_t raised = ((uint32_t)packed->covariances[entry] << 4) | (end & 15u);
-    return (int32_t)raised - COVARIANCE_ZERO;
+/* Rounded, with no sum that could overflow. */
+static int32_t in_steps(int32_t covariance_q30, uint32_t dropped) {
+    int32_t steps = covariance_q30;
+    if (dropped > 0u) {
+        const int32_t halves = covariance_q30 >> (dropped - 1u);
+        steps = halves - (halves >> 1);
+    }
+    return steps;
 }
 
 void soh_cell_state_pack(soh_packed_state_t *packed, const soh_cell_state_t *cell_state) {
@@ -51,9 +37,8 @@ void soh_cell_state_pack(soh_packed_state_t *packed, const soh_cell_state_t *cel
         packed->variances_q30[row] = row_q30[row];
         bits[row] = deviation_bits(row_q30[row]);
         for (uint32_t column = 0u; column < row; column++) {
-            write_covariance(
-                packed, entry,
-                soh_quotient(row_q30[column], covariance_step_q30(bits[row] + bits[column])));
+            const int32_t steps = in_steps(row_q30[column], dropped_bits(bits[row] + bits[column]));
+            packed->covariances[entry] = (int16_t)soh_limit(steps, -INT16_MAX, INT16_MAX);
             entry++;
         }
         row_q30 = &row_q30[row + 1u];
@@ -80,8 +65,8 @@ void soh_cell_state_unpack(soh_cell_state_t *cell_state, const soh_packed_state_
         row_q30[row] = packed->variances_q30[row];
         bits[row] = deviation_bits(row_q30[row]);
         for (uint32_t column = 0u; column < row; column++) {
-            row_q30[column] = soh_saturate((int64_t)read_covariance(packed, entry) *
-                                           covariance_step_q30(bits[row] + bits[column]));
+            const uint32_t step_q30 = (uint32_t)1 << dropped_bits(bits[row] + bits[column]);
+            row_q30[column] = soh_saturate((int64_t)packed->covariances[entry] * (int32_t)step_q30);
             entry++;
         }
         row_q30 = &row_q30[row + 1u];

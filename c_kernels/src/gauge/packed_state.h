@@ -1,5 +1,5 @@
 /* A cell's state between two records, in less memory. Most of it is covariances, and those
- * between two states are rounded here to 20 bits: to 1/250,000 of the product of the two
+ * between two states are rounded here to 16 bits: to 1/16,000 of the product of the two
  * deviations, or finer. All else is kept exactly, and storing what was loaded changes nothing. */
 #ifndef SOH_GAUGE_PACKED_STATE_H
 #define SOH_GAUGE_PACKED_STATE_H
@@ -11,8 +11,7 @@
 typedef struct {
     int32_t means_q24[SOH_STATES];
     int32_t variances_q30[SOH_STATES];
-    uint16_t covariances[SOH_COVARIANCES];
-    uint8_t covariance_ends[(SOH_COVARIANCES + 1u) / 2u];          /* the last four bits of each */
+    int16_t covariances[SOH_COVARIANCES];
     uint8_t rest[sizeof(soh_cell_state_t) - sizeof(soh_kalman_t)]; /* what follows the filter */
 } soh_packed_state_t;
 

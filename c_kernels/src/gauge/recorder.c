@@ -1,6 +1,7 @@
 #include "gauge/recorder.h"
 
 #include "gauge/fixed_math.h"
+#include "runtime/target.h"
 
 /* An interval under load that is longer than both of these is a nap: nothing is counted over it.
  * Cyclers and vehicles' loggers go from one rate to another 60 times slower. */
@@ -18,7 +19,7 @@
 /* Between wake-ups of one sample each, this rate may flow though neither sample shows it. */
 #define UNSEEN_RATE_Q16 655
 
-void soh_recent_init(soh_recent_t *recent, uint32_t rated_mah) {
+SOH_COLD void soh_recent_init(soh_recent_t *recent, uint32_t rated_mah) {
     /* The totals start at half of a record's unit, so that dropping their low words rounds. */
     const soh_wide_t half = {.low = 0x80000000u, .high = 0u};
     *recent = (soh_recent_t){.last_ms = UINT32_MAX, .longest_ms = SOH_GAUGE_STRETCH_MS};
@@ -27,7 +28,7 @@ void soh_recent_init(soh_recent_t *recent, uint32_t rated_mah) {
     soh_stretch_start(&recent->current, rated_mah);
 }
 
-void soh_recorder_init(soh_recorder_t *recorder, uint32_t rated_mah) {
+SOH_COLD void soh_recorder_init(soh_recorder_t *recorder, uint32_t rated_mah) {
     *recorder = (soh_recorder_t){.rest_ma = (int32_t)((3u * rated_mah) / 100u),
                                  .most_ma = SOH_GAUGE_MOST_RATE * (int32_t)rated_mah};
     soh_recent_init(&recorder->recent, rated_mah);
@@ -54,7 +55,7 @@ void soh_recorder_slept(soh_recorder_t *recorder, uint32_t asleep_s) {
     SOH_SHARE(recorder->told_s, sum_of(asleep_s, 1u));
 }
 
-bool soh_recorder_miss(soh_recorder_t *recorder, uint32_t time_ms) {
+SOH_COLD bool soh_recorder_miss(soh_recorder_t *recorder, uint32_t time_ms) {
     soh_recent_t *recent = &recorder->recent;
     const uint32_t since_ms = time_ms - recorder->missed_ms;
     if (recent->missing_ms == 0u) {
@@ -212,8 +213,8 @@ static void judge_unknown(const soh_recorder_t *recorder, uint32_t time_ms, int3
     }
 }
 
-void soh_recorder_judge(const soh_recorder_t *recorder, uint32_t time_ms, int32_t current_ma,
-                        bool steady, soh_pause_t *pause) {
+SOH_COLD void soh_recorder_judge(const soh_recorder_t *recorder, uint32_t time_ms,
+                                 int32_t current_ma, bool steady, soh_pause_t *pause) {
     *pause = (soh_pause_t){0};
     if (recorder->told_s != 0u) {
         judge_told(recorder, time_ms, current_ma, pause);
@@ -225,8 +226,8 @@ void soh_recorder_judge(const soh_recorder_t *recorder, uint32_t time_ms, int32_
     }
 }
 
-void soh_recorder_cross(soh_recorder_t *recorder, uint32_t time_ms, int32_t current_ma,
-                        const soh_pause_t *pause) {
+SOH_COLD void soh_recorder_cross(soh_recorder_t *recorder, uint32_t time_ms, int32_t current_ma,
+                                 const soh_pause_t *pause) {
     soh_recent_t *recent = &recorder->recent;
     soh_current_t *current = &recent->current;
     const soh_lead_in_t crossed = {.unseen_s = pause->gap_s,

@@ -127,7 +127,7 @@ static int64_t unread_q16(const soh_saved_intake_t *saved, uint32_t way) {
     return (int64_t)open_q16 + waiting_q16;
 }
 
-void soh_intake_save(const soh_cell_t *cell, soh_saved_t *state) {
+SOH_COLD void soh_intake_save(const soh_cell_t *cell, soh_saved_t *state) {
     soh_saved_intake_t saved;
     copy_intake(cell, &saved);
     (void)memcpy((uint8_t *)state->intake, (const uint8_t *)&saved, sizeof saved);
@@ -345,7 +345,7 @@ static void restore(soh_cell_t *cell, soh_saved_intake_t *saved, uint32_t rated_
     shared->restored = true;
 }
 
-bool soh_intake_restore(soh_cell_t *cell, const soh_saved_t *state) {
+SOH_COLD bool soh_intake_restore(soh_cell_t *cell, const soh_saved_t *state) {
     const soh_gauge_shared_t *shared = soh_gauge_shared(cell);
     soh_saved_intake_t saved;
     (void)memcpy((uint8_t *)&saved, (const uint8_t *)state->intake, sizeof saved);

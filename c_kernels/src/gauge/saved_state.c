@@ -5,6 +5,7 @@
 #include "gauge/publisher.h"
 #include "gauge/saved_intake.h"
 #include "gauge/tagged_fields.h"
+#include "runtime/target.h"
 
 /* Another model reads the same cell a little differently: by 5 points of charge, 1 of health. */
 #define NEW_MODEL_SOC_Q30 42949673
@@ -14,7 +15,7 @@ uint32_t soh_gauge_state_bytes(void) {
     return SOH_SAVED_BYTES;
 }
 
-void soh_gauge_save(const soh_cell_t *cell, uint8_t *payload) {
+SOH_COLD void soh_gauge_save(const soh_cell_t *cell, uint8_t *payload) {
     const soh_gauge_shared_t *shared = soh_gauge_shared(cell);
     const soh_gauge_cell_t *own = (const soh_gauge_cell_t *)cell->memory;
     soh_saved_t state;
@@ -95,8 +96,8 @@ static void migrate_untagged(soh_cell_state_t *cell_state) {
     }
 }
 
-soh_result_t soh_gauge_restore(soh_cell_t *cell, const uint8_t *payload, uint32_t payload_bytes,
-                               bool same_image) {
+SOH_COLD soh_result_t soh_gauge_restore(soh_cell_t *cell, const uint8_t *payload,
+                                        uint32_t payload_bytes, bool same_image) {
     const soh_span_t fields = {payload, payload_bytes};
     if (!soh_is_gauge_payload(fields)) {
         return same_image ? SOH_ERROR_MALFORMED : SOH_ERROR_OTHER_MODEL;

@@ -3,7 +3,7 @@
 #include "gauge/stretch.h"
 
 #include "gauge/fixed_math.h"
-#include "runtime/target.h"
+#include "runtime/rounding.h"
 
 #define AREA_PER_MAH 144031u /* of a stretch: a hair over 2 % */
 #define HYSTERESIS_TURNS_PER_RATED 25u
@@ -98,7 +98,7 @@ SOH_NOINLINE uint32_t decay_q32(uint64_t x_q32) {
 }
 
 SOH_INLINE int32_t approached(int32_t value_q24, int32_t goal_q24, int32_t kept_q31) {
-    return goal_q24 + (2 * (int32_t)soh_drop_bits((int64_t)(value_q24 - goal_q24) * kept_q31, 32u));
+    return goal_q24 + (2 * soh_add_high_product(0, value_q24 - goal_q24, kept_q31));
 }
 
 SOH_NOINLINE void find_shares_kept(soh_scales_t *scales, uint32_t passed_ms) {
@@ -215,7 +215,7 @@ void soh_stretch_add(soh_current_t *current, soh_scales_t *scales, int32_t curre
                      uint32_t since_ms) {
     soh_stretch_sums_t *sums = &current->sums;
     const int32_t both_ma = current_ma + current->last_ma;
-    const uint32_t both_size_ma = (uint32_t)soh_magnitude(both_ma);
+    const uint32_t both_size_ma = (both_ma < 0) ? (0u - (uint32_t)both_ma) : (uint32_t)both_ma;
     step_t step = {.time_ms = since_ms & ~END_OF_STEP, .out = both_ma < 0};
     note_extremes(current, current_ma, step.time_ms);
     SOH_SHARE(current->last_ma, current_ma);

@@ -4,6 +4,7 @@
 
 #include "base/byte_order.h"
 #include "gauge/kalman.h"
+#include "runtime/target.h"
 
 #define MAGIC_BYTES 4u
 #define TAGGED_MAGIC 0x54554147u   /* "GAUT" */
@@ -22,15 +23,15 @@ static void copy_values(void *to, const void *from, uint32_t bytes, uint32_t wid
     soh_reorder(to, bytes, layout_of(width));
 }
 
-uint8_t *soh_field_write(uint8_t *next, uint16_t tag, const void *values, uint32_t bytes,
-                         uint32_t width) {
+SOH_COLD uint8_t *soh_field_write(uint8_t *next, uint16_t tag, const void *values, uint32_t bytes,
+                                  uint32_t width) {
     const soh_field_header_t header = {tag, (uint16_t)bytes};
     copy_values(next, &header, SOH_FIELD_HEADER_BYTES, 2u);
     copy_values(&next[SOH_FIELD_HEADER_BYTES], values, bytes, width);
     return &next[SOH_FIELD_HEADER_BYTES + bytes];
 }
 
-uint32_t soh_field_value(soh_span_t field, uint32_t index, uint32_t width) {
+SOH_COLD uint32_t soh_field_value(soh_span_t field, uint32_t index, uint32_t width) {
     uint32_t value = 0u;
     for (uint32_t byte = 0u; byte < width; byte++) {
         value |= (uint32_t)field.data[(index * width) + byte] << (8u * byte);
@@ -46,7 +47,7 @@ static bool is_untagged(soh_span_t payload) {
     return (magic_of(payload) == UNTAGGED_MAGIC) && (payload.bytes == SOH_UNTAGGED_BYTES);
 }
 
-bool soh_is_gauge_payload(soh_span_t payload) {
+SOH_COLD bool soh_is_gauge_payload(soh_span_t payload) {
     return (magic_of(payload) == TAGGED_MAGIC) || is_untagged(payload);
 }
 
@@ -82,11 +83,11 @@ static soh_span_t find_tagged(soh_span_t payload, uint16_t tag) {
     return (start == payload.bytes) ? found : nothing;
 }
 
-soh_span_t soh_field_find(soh_span_t payload, uint16_t tag) {
+SOH_COLD soh_span_t soh_field_find(soh_span_t payload, uint16_t tag) {
     return is_untagged(payload) ? find_untagged(payload, tag) : find_tagged(payload, tag);
 }
 
-void soh_saved_write(uint8_t *payload, const soh_saved_t *saved) {
+SOH_COLD void soh_saved_write(uint8_t *payload, const soh_saved_t *saved) {
     const uint32_t magic = TAGGED_MAGIC;
     const soh_kalman_t *kalman = &saved->cell_state.kalman;
     const uint8_t *bytes = (const uint8_t *)saved;
@@ -147,16 +148,17 @@ static bool read_kalman(soh_kalman_t *kalman, soh_span_t payload) {
 static bool is_in_range(const soh_saved_field_t *field, soh_span_t found) {
     const uint32_t width = field->width;
     const uint32_t sign = field->is_signed ? ((uint32_t)1 << ((8u * width) - 1u)) : 0u;
+    const int32_t *range = soh_ranges[field->range];
     bool in_range = true;
     for (uint32_t i = 0u; (i * width) < found.bytes; i++) {
         const uint32_t raised = soh_field_value(found, i, width) ^ sign;
         const int64_t value = (int64_t)raised - (int64_t)sign;
-        in_range = in_range && (value >= field->lowest) && (value <= field->highest);
+        in_range = in_range && (value >= range[0]) && (value <= range[1]);
     }
-    return in_range || (field->lowest == field->highest);
+    return in_range || (range[0] == range[1]);
 }
 
-bool soh_saved_read(soh_saved_t *saved, soh_span_t payload) {
+SOH_COLD bool soh_saved_read(soh_saved_t *saved, soh_span_t payload) {
     uint8_t *bytes = (uint8_t *)saved;
     bool sound = read_kalman(&saved->cell_state.kalman, payload);
     for (uint32_t i = 0u; i < SOH_SAVED_FIELDS; i++) {

@@ -71,8 +71,10 @@
 /* Before a short loop. Only DSP cores have the registers to gain by it. */
 #if SOH_ARM_DSP && (defined(__clang__) || __GNUC__ >= 8)
 #define SOH_UNROLLED _Pragma("GCC unroll 4")
+#define SOH_UNROLLED_WHOLE _Pragma("GCC unroll 16")
 #else
 #define SOH_UNROLLED
+#define SOH_UNROLLED_WHOLE
 #endif
 
 /* Thumb-1 cores have no long multiply and only eight handy registers. */
@@ -81,6 +83,19 @@
 #else
 #define SOH_ARM_THUMB1 0
 #endif
+
+/* Of a value that is not 0. */
+SOH_INLINE uint32_t soh_leading_zeros(uint32_t value) {
+#if defined(__GNUC__)
+    return (uint32_t)__builtin_clz(value);
+#else
+    uint32_t zeros = 0u;
+    while ((value << zeros) < 0x80000000u) {
+        zeros++;
+    }
+    return zeros;
+#endif
+}
 
 /* Scratch memory changes its type from one operator to the next. */
 typedef int16_t SOH_MAY_ALIAS soh_int16_t;

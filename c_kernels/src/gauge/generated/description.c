@@ -1,6 +1,45 @@
 /* Written by `python -m tools.description`. Edit tools/description/gauge.py instead. */
 #include "gauge/generated/description.h"
 
+const int32_t soh_ranges[SOH_RANGES][2] = {{-2130706432, 2130706432},
+                                           {-838860800, 838860800},
+                                           {-16777216, 16777216},
+                                           {0, 0},
+                                           {0, 1000},
+                                           {0, 1200},
+                                           {0, 4096},
+                                           {0, 10000},
+                                           {0, 12500},
+                                           {0, 30720},
+                                           {0, 65535},
+                                           {0, 65536},
+                                           {0, 167772},
+                                           {0, 3342336},
+                                           {0, 6553600},
+                                           {0, 16777216},
+                                           {0, 67108864},
+                                           {0, 73819750},
+                                           {0, 100663296},
+                                           {0, 134217728},
+                                           {0, 167772160},
+                                           {0, 838860800},
+                                           {0, 1073741824},
+                                           {0, 1610612736},
+                                           {0, 1677721600},
+                                           {0, 2130706432},
+                                           {1, 200},
+                                           {1, 255},
+                                           {1, 3000},
+                                           {1, 10000},
+                                           {20, 2000000},
+                                           {65, 262144000},
+                                           {204, 30720},
+                                           {16777, 16777216},
+                                           {335544, 33554432},
+                                           {1677721, 1677721600},
+                                           {16777216, 1073741824},
+                                           {16777216, 1677721600}};
+
 const soh_tuning_t soh_default_tuning = {
     .counting_variance_q30 = 134690,
     .doubt_variance_q30 = 3865470,
@@ -80,132 +119,130 @@ const soh_tuning_t soh_default_tuning = {
     .wear_variances_q30 = {0, 0, 0, 0, 0, 0, 0, 0, 107374, 6184}};
 
 const soh_tuning_word_t soh_tuning_words[SOH_TUNING_WORDS] = {
-    {0x7deffc1bu, 0u, 0, 1073741824},             /* counting_variance_q30 */
-    {0xf865a54au, 4u, 0, 1073741824},             /* doubt_variance_q30 */
-    {0xfe2d88aau, 8u, 0, 1073741824},             /* unseen_health_variance_q30 */
-    {0x934612f1u, 12u, 0, 1073741824},            /* unseen_trend_variance_q30 */
-    {0xe36be55du, 16u, 0, 65535},                 /* trend_minutes */
-    {0x800ffeb5u, 20u, 0, 167772160},             /* wear_per_rated_q24 */
-    {0xff2c54fcu, 24u, 0, 16777216},              /* noise_rate_q24 */
-    {0x58e8d0e3u, 28u, 0, 16777216},              /* rest_rate_q24 */
-    {0x40e56714u, 32u, 0, 16777216},              /* least_deviation_q24 */
-    {0xc7a69629u, 36u, 0, 16777216},              /* doubted_deviation_q24 */
-    {0x63ccee54u, 40u, 16777216, 1073741824},     /* most_doubt_q24 */
-    {0xbfdea4cfu, 44u, 0, 16777216},              /* widest_doubted_health_q24 */
-    {0x684f516eu, 48u, 16777, 16777216},          /* full_noise_q24 */
-    {0xf26e91a4u, 52u, 0, 73819750},              /* past_the_knee_q24 */
-    {0x174c6d07u, 56u, 335544, 33554432},         /* weigh_above_q24 */
-    {0x7f0aa19du, 60u, 335544, 33554432},         /* search_above_q24 */
-    {0xdeda4c50u, 64u, 0, 167772160},             /* transient_noise_q24 */
-    {0x11152c9u, 68u, 0, 16777216},               /* tables_noise_v_q24 */
-    {0xcc49a235u, 72u, 0, 16777216},              /* odd_rate_v_q24 */
-    {0x56d66092u, 76u, 0, 167772},                /* odd_temperature_v_q24 */
-    {0xdaa0c47bu, 80u, 0, 16777216},              /* freshly_found_q24 */
-    {0xbafaefdu, 84u, 0, 16777216},               /* fresh_noise_q24 */
-    {0x9e77a106u, 88u, 0, 16777216},              /* curve_shift_q24 */
-    {0xe2da1e7fu, 92u, 0, 16777216},              /* unsure_health_v_q24 */
-    {0xd076bacu, 96u, 1677721, 1677721600},       /* disagreement_q24 */
-    {0x338c4919u, 100u, 0, 6553600},              /* voltage_moving_rate_q16 */
-    {0xc9e1a983u, 104u, 0, 1677721600},           /* least_clipped_rate_q24 */
-    {0xda47eb58u, 108u, 0, 167772160},            /* clipped_v_q24 */
-    {0x3bd808cdu, 112u, 0, 1677721600},           /* clipped_soc_q24 */
-    {0x90c2e685u, 116u, 0, 1073741824},           /* stuck_soc_variance_q30 */
-    {0x5ea942bu, 120u, 0, 16777216},              /* moved_kept_q24 */
-    {0xb950a87au, 124u, 65, 262144000},           /* enough_information_q16 */
-    {0x11f4232bu, 128u, 16777216, 1677721600},    /* latest_records_q24 */
-    {0x10425e30u, 132u, 0, 67108864},             /* surprise_above_q24 */
-    {0x22c3fd22u, 136u, 0, 1073741824},           /* surprise_capacity_variance_q30 */
-    {0x46147037u, 140u, 0, 1073741824},           /* surprise_offset_variance_q30 */
-    {0x38aa6a51u, 144u, 0, 1073741824},           /* surprise_resistance_variance_q30 */
-    {0xd69e714bu, 148u, 0, 1073741824},           /* surprise_bias_variance_q30 */
-    {0x950bffc2u, 152u, 0, 167772160},            /* drift_pace_q24 */
-    {0xfadc97bbu, 156u, 0, 167772160},            /* drift_pull_q24 */
-    {0xa57a401cu, 160u, 204, 30720},              /* health_drift_q11 */
-    {0x8c15fca0u, 164u, 204, 30720},              /* offset_drift_q11 */
-    {0xb58e9db4u, 168u, 204, 30720},              /* resistance_drift_q11 */
-    {0xdbb3d485u, 172u, 204, 30720},              /* bias_drift_q11 */
-    {0x1184610fu, 176u, 0, 1677721600},           /* drift_growth_q24 */
-    {0x6d00d87du, 180u, 0, 1073741824},           /* drift_trend_variance_q30 */
-    {0x1abbba6cu, 184u, 0, 167772160},            /* drift_resistance_share_q24 */
-    {0x5d5c23c4u, 188u, 16777216, 1677721600},    /* outlier_q24 */
-    {0x374cf49bu, 192u, 1, 200},                  /* outliers_to_reset_soc */
-    {0x41525f55u, 196u, 1, 255},                  /* blind_records_to_fault */
-    {0x62d1f047u, 200u, 0, 1000},                 /* odd_temperature_dc */
-    {0xbcb52100u, 204u, 0, 838860800},            /* odd_rate_q24 */
-    {0x23d9a21du, 208u, 0, 2130706432},           /* credible_bias_q24 */
-    {0xeeec6674u, 212u, 0, 2130706432},           /* credible_shape_q24 */
-    {0x396fe28du, 216u, 0, 65536},                /* usual_misfit_q14 */
-    {0xb907c35au, 220u, 0, 16777216},             /* margin_per_monitor_q24 */
-    {0xeeef859du, 224u, 0, 10000},                /* widest_useful_cpct */
-    {0xd2990ddu, 228u, 0, 16777216},              /* margin_per_surprise_q24 */
-    {0x422b0b74u, 232u, 0, 16777216},             /* margin_per_drift_q24 */
-    {0xe38b4u, 236u, 0, 30720},                   /* usual_drift_q11 */
-    {0xfb03b25fu, 240u, 0, 167772160},            /* margin_by_information_q24 */
-    {0x329d302fu, 244u, 0, 16777216},             /* widest_by_information_q24 */
-    {0x2f96551bu, 248u, 0, 16777216},             /* soc_margin_floor_q24 */
-    {0xf8e6a14eu, 252u, 0, 1677721600},           /* alert_offset_q24 */
-    {0x21ad1cd2u, 256u, 0, 134217728},            /* fastest_wear_q24 */
-    {0xd331fe8du, 260u, 0, 134217728},            /* alert_loss_q24 */
-    {0x6c37e67au, 264u, 1, 10000},                /* resistance_lag_days */
-    {0x36708a8cu, 268u, 0, 167772160},            /* alert_rise_q24 */
-    {0xee8f8e91u, 272u, 0, 167772160},            /* alert_above_pack_q24 */
-    {0x8e5d23c5u, 276u, 0, 16777216},             /* allowed_leak_q24 */
-    {0x69cfde10u, 280u, 0, 16777216},             /* alert_leak_q24 */
-    {0x29aac82bu, 284u, 0, 134217728},            /* compared_health_q24 */
-    {0xd8844477u, 288u, 0, 12500},                /* initial_soh_cpct */
-    {0x244ad66bu, 292u, 1, 3000},                 /* initial_margin_cpct */
-    {0x4e87df0bu, 296u, 0, 100663296},            /* empty_v_q24 */
-    {0xcfc61ba4u, 300u, 0, 100663296},            /* full_v_q24 */
-    {0xa3cffdcfu, 304u, 0, 167772160},            /* taper_rate_q24 */
-    {0x6c99812cu, 340u, -2130706432, 2130706432}, /* first_means_q24.transient */
-    {0xe9fcb8deu, 344u, -2130706432, 2130706432}, /* first_means_q24.lost_capacity */
-    {0x286f3c3au, 380u, 0, 1610612736},           /* first_variances_q30.transient */
-    {0x625f1e6cu, 384u, 0, 1610612736},           /* first_variances_q30.lost_capacity */
-    {0xd955dae4u, 420u, 0, 1610612736},           /* wear_variances_q30.transient */
-    {0xe6a86027u, 424u, 0, 1610612736},           /* wear_variances_q30.lost_capacity */
+    {0x7deffc1bu, 0u, 22u},   /* counting_variance_q30 */
+    {0xf865a54au, 4u, 22u},   /* doubt_variance_q30 */
+    {0xfe2d88aau, 8u, 22u},   /* unseen_health_variance_q30 */
+    {0x934612f1u, 12u, 22u},  /* unseen_trend_variance_q30 */
+    {0xe36be55du, 16u, 10u},  /* trend_minutes */
+    {0x800ffeb5u, 20u, 20u},  /* wear_per_rated_q24 */
+    {0xff2c54fcu, 24u, 15u},  /* noise_rate_q24 */
+    {0x58e8d0e3u, 28u, 15u},  /* rest_rate_q24 */
+    {0x40e56714u, 32u, 15u},  /* least_deviation_q24 */
+    {0xc7a69629u, 36u, 15u},  /* doubted_deviation_q24 */
+    {0x63ccee54u, 40u, 36u},  /* most_doubt_q24 */
+    {0xbfdea4cfu, 44u, 15u},  /* widest_doubted_health_q24 */
+    {0x684f516eu, 48u, 33u},  /* full_noise_q24 */
+    {0xf26e91a4u, 52u, 17u},  /* past_the_knee_q24 */
+    {0x174c6d07u, 56u, 34u},  /* weigh_above_q24 */
+    {0x7f0aa19du, 60u, 34u},  /* search_above_q24 */
+    {0xdeda4c50u, 64u, 20u},  /* transient_noise_q24 */
+    {0x11152c9u, 68u, 15u},   /* tables_noise_v_q24 */
+    {0xcc49a235u, 72u, 15u},  /* odd_rate_v_q24 */
+    {0x56d66092u, 76u, 12u},  /* odd_temperature_v_q24 */
+    {0xdaa0c47bu, 80u, 15u},  /* freshly_found_q24 */
+    {0xbafaefdu, 84u, 15u},   /* fresh_noise_q24 */
+    {0x9e77a106u, 88u, 15u},  /* curve_shift_q24 */
+    {0xe2da1e7fu, 92u, 15u},  /* unsure_health_v_q24 */
+    {0xd076bacu, 96u, 35u},   /* disagreement_q24 */
+    {0x338c4919u, 100u, 14u}, /* voltage_moving_rate_q16 */
+    {0xc9e1a983u, 104u, 24u}, /* least_clipped_rate_q24 */
+    {0xda47eb58u, 108u, 20u}, /* clipped_v_q24 */
+    {0x3bd808cdu, 112u, 24u}, /* clipped_soc_q24 */
+    {0x90c2e685u, 116u, 22u}, /* stuck_soc_variance_q30 */
+    {0x5ea942bu, 120u, 15u},  /* moved_kept_q24 */
+    {0xb950a87au, 124u, 31u}, /* enough_information_q16 */
+    {0x11f4232bu, 128u, 37u}, /* latest_records_q24 */
+    {0x10425e30u, 132u, 16u}, /* surprise_above_q24 */
+    {0x22c3fd22u, 136u, 22u}, /* surprise_capacity_variance_q30 */
+    {0x46147037u, 140u, 22u}, /* surprise_offset_variance_q30 */
+    {0x38aa6a51u, 144u, 22u}, /* surprise_resistance_variance_q30 */
+    {0xd69e714bu, 148u, 22u}, /* surprise_bias_variance_q30 */
+    {0x950bffc2u, 152u, 20u}, /* drift_pace_q24 */
+    {0xfadc97bbu, 156u, 20u}, /* drift_pull_q24 */
+    {0xa57a401cu, 160u, 32u}, /* health_drift_q11 */
+    {0x8c15fca0u, 164u, 32u}, /* offset_drift_q11 */
+    {0xb58e9db4u, 168u, 32u}, /* resistance_drift_q11 */
+    {0xdbb3d485u, 172u, 32u}, /* bias_drift_q11 */
+    {0x1184610fu, 176u, 24u}, /* drift_growth_q24 */
+    {0x6d00d87du, 180u, 22u}, /* drift_trend_variance_q30 */
+    {0x1abbba6cu, 184u, 20u}, /* drift_resistance_share_q24 */
+    {0x5d5c23c4u, 188u, 37u}, /* outlier_q24 */
+    {0x374cf49bu, 192u, 26u}, /* outliers_to_reset_soc */
+    {0x41525f55u, 196u, 27u}, /* blind_records_to_fault */
+    {0x62d1f047u, 200u, 4u},  /* odd_temperature_dc */
+    {0xbcb52100u, 204u, 21u}, /* odd_rate_q24 */
+    {0x23d9a21du, 208u, 25u}, /* credible_bias_q24 */
+    {0xeeec6674u, 212u, 25u}, /* credible_shape_q24 */
+    {0x396fe28du, 216u, 11u}, /* usual_misfit_q14 */
+    {0xb907c35au, 220u, 15u}, /* margin_per_monitor_q24 */
+    {0xeeef859du, 224u, 7u},  /* widest_useful_cpct */
+    {0xd2990ddu, 228u, 15u},  /* margin_per_surprise_q24 */
+    {0x422b0b74u, 232u, 15u}, /* margin_per_drift_q24 */
+    {0xe38b4u, 236u, 9u},     /* usual_drift_q11 */
+    {0xfb03b25fu, 240u, 20u}, /* margin_by_information_q24 */
+    {0x329d302fu, 244u, 15u}, /* widest_by_information_q24 */
+    {0x2f96551bu, 248u, 15u}, /* soc_margin_floor_q24 */
+    {0xf8e6a14eu, 252u, 24u}, /* alert_offset_q24 */
+    {0x21ad1cd2u, 256u, 19u}, /* fastest_wear_q24 */
+    {0xd331fe8du, 260u, 19u}, /* alert_loss_q24 */
+    {0x6c37e67au, 264u, 29u}, /* resistance_lag_days */
+    {0x36708a8cu, 268u, 20u}, /* alert_rise_q24 */
+    {0xee8f8e91u, 272u, 20u}, /* alert_above_pack_q24 */
+    {0x8e5d23c5u, 276u, 15u}, /* allowed_leak_q24 */
+    {0x69cfde10u, 280u, 15u}, /* alert_leak_q24 */
+    {0x29aac82bu, 284u, 19u}, /* compared_health_q24 */
+    {0xd8844477u, 288u, 8u},  /* initial_soh_cpct */
+    {0x244ad66bu, 292u, 28u}, /* initial_margin_cpct */
+    {0x4e87df0bu, 296u, 18u}, /* empty_v_q24 */
+    {0xcfc61ba4u, 300u, 18u}, /* full_v_q24 */
+    {0xa3cffdcfu, 304u, 20u}, /* taper_rate_q24 */
+    {0x6c99812cu, 340u, 0u},  /* first_means_q24.transient */
+    {0xe9fcb8deu, 344u, 0u},  /* first_means_q24.lost_capacity */
+    {0x286f3c3au, 380u, 23u}, /* first_variances_q30.transient */
+    {0x625f1e6cu, 384u, 23u}, /* first_variances_q30.lost_capacity */
+    {0xd955dae4u, 420u, 23u}, /* wear_variances_q30.transient */
+    {0xe6a86027u, 424u, 23u}, /* wear_variances_q30.lost_capacity */
 };
 
 const soh_saved_field_t soh_saved_fields[SOH_SAVED_FIELDS] = {
-    {0x108fu, (uint16_t)offsetof(soh_saved_t, rated_mah), 4u, 4u, false, 20, 2000000},
-    {0x9f9au, (uint16_t)offsetof(soh_saved_t, resistance_q24), 4u, 4u, true, 0, 67108864},
-    {0xff4u, (uint16_t)offsetof(soh_saved_t, recent.lags_q24), 12u, 4u, true, -838860800,
-     838860800},
-    {0xf12cu, (uint16_t)offsetof(soh_saved_t, recent.hysteresis_q24), 4u, 4u, true, -16777216,
-     16777216},
-    {0x6199u, (uint16_t)offsetof(soh_saved_t, recent.open_charges_q16), 8u, 4u, true, 0, 0},
-    {0x877au, (uint16_t)offsetof(soh_saved_t, intake), 360u, 4u, false, 0, 0},
-    {0x93a1u, (uint16_t)offsetof(soh_saved_t, pack.means_q24), 16u, 4u, true, 0, 0},
-    {0x9fcdu, (uint16_t)offsetof(soh_saved_t, pack.cells), 4u, 4u, false, 0, 4096},
-    {0x6a10u, (uint16_t)offsetof(soh_saved_t, cell_state.charges_q16), 8u, 4u, false, 0, 0},
-    {0xca12u, (uint16_t)offsetof(soh_saved_t, cell_state.energies_q14), 8u, 4u, false, 0, 0},
-    {0xd399u, (uint16_t)offsetof(soh_saved_t, cell_state.kept_ms), 4u, 4u, false, 0, 0},
-    {0x6ec9u, (uint16_t)offsetof(soh_saved_t, cell_state.information_q16), 4u, 4u, true, 0, 0},
-    {0x2704u, (uint16_t)offsetof(soh_saved_t, cell_state.least_health_q24), 4u, 4u, true, 0, 0},
-    {0x2acu, (uint16_t)offsetof(soh_saved_t, cell_state.usual_resistance_q24), 4u, 4u, true, 0, 0},
-    {0xdc2fu, (uint16_t)offsetof(soh_saved_t, cell_state.leak_q24), 4u, 4u, true, 0, 0},
-    {0xe7f9u, (uint16_t)offsetof(soh_saved_t, cell_state.kept_cpct), 2u, 2u, false, 0, 0},
-    {0xee8au, (uint16_t)offsetof(soh_saved_t, cell_state.kept_margin_cpct), 2u, 2u, false, 0, 0},
-    {0xc22fu, (uint16_t)offsetof(soh_saved_t, cell_state.age_minutes), 2u, 2u, false, 0, 0},
-    {0xecf9u, (uint16_t)offsetof(soh_saved_t, cell_state.evidence_q8), 2u, 2u, false, 0, 0},
-    {0xd093u, (uint16_t)offsetof(soh_saved_t, cell_state.monitors_q14), 6u, 2u, false, 0, 0},
-    {0x8c43u, (uint16_t)offsetof(soh_saved_t, cell_state.latest_misfit_q14), 2u, 2u, false, 0, 0},
-    {0xc67bu, (uint16_t)offsetof(soh_saved_t, cell_state.drifts_q11), 8u, 2u, true, 0, 0},
-    {0xe524u, (uint16_t)offsetof(soh_saved_t, cell_state.idle_minutes), 2u, 2u, false, 0, 0},
-    {0x1e5du, (uint16_t)offsetof(soh_saved_t, cell_state.usual_idle_minutes), 2u, 2u, false, 0, 0},
-    {0xfb94u, (uint16_t)offsetof(soh_saved_t, cell_state.kept_status), 1u, 1u, false, 0, 0},
-    {0x1aa2u, (uint16_t)offsetof(soh_saved_t, cell_state.status), 1u, 1u, false, 0, 0},
-    {0xbfd5u, (uint16_t)offsetof(soh_saved_t, cell_state.alerts), 1u, 1u, false, 0, 0},
-    {0x4b1au, (uint16_t)offsetof(soh_saved_t, cell_state.moved_q8), 1u, 1u, false, 0, 0},
-    {0xb3a8u, (uint16_t)offsetof(soh_saved_t, cell_state.current_stuck), 1u, 1u, false, 0, 0},
-    {0xab52u, (uint16_t)offsetof(soh_saved_t, cell_state.current_clipped), 1u, 1u, false, 0, 0},
-    {0xe12bu, (uint16_t)offsetof(soh_saved_t, cell_state.voltage_stuck), 1u, 1u, false, 0, 0},
-    {0x3fddu, (uint16_t)offsetof(soh_saved_t, cell_state.outliers), 1u, 1u, false, 0, 0},
-    {0x96f0u, (uint16_t)offsetof(soh_saved_t, cell_state.blind_records), 1u, 1u, false, 0, 0},
-    {0x5e7du, (uint16_t)offsetof(soh_saved_t, reading.load_q16), 4u, 4u, true, 0, 3342336},
-    {0x7848u, (uint16_t)offsetof(soh_saved_t, reading.scale_q14), 2u, 2u, false, 0, 0},
-    {0x17b3u, (uint16_t)offsetof(soh_saved_t, reading.peak_q10), 2u, 2u, false, 0, 0},
-    {0x83cau, (uint16_t)offsetof(soh_saved_t, reading.window_s), 2u, 2u, false, 0, 1200},
-    {0xfa1au, (uint16_t)offsetof(soh_saved_t, reading.shown_cpct), 2u, 2u, false, 0, 0},
+    {0x108fu, (uint16_t)offsetof(soh_saved_t, rated_mah), 4u, 4u, false, 30u},
+    {0x9f9au, (uint16_t)offsetof(soh_saved_t, resistance_q24), 4u, 4u, true, 16u},
+    {0xff4u, (uint16_t)offsetof(soh_saved_t, recent.lags_q24), 12u, 4u, true, 1u},
+    {0xf12cu, (uint16_t)offsetof(soh_saved_t, recent.hysteresis_q24), 4u, 4u, true, 2u},
+    {0x6199u, (uint16_t)offsetof(soh_saved_t, recent.open_charges_q16), 8u, 4u, true, 3u},
+    {0x877au, (uint16_t)offsetof(soh_saved_t, intake), 360u, 4u, false, 3u},
+    {0x93a1u, (uint16_t)offsetof(soh_saved_t, pack.means_q24), 16u, 4u, true, 3u},
+    {0x9fcdu, (uint16_t)offsetof(soh_saved_t, pack.cells), 4u, 4u, false, 6u},
+    {0x6a10u, (uint16_t)offsetof(soh_saved_t, cell_state.charges_q16), 8u, 4u, false, 3u},
+    {0xca12u, (uint16_t)offsetof(soh_saved_t, cell_state.energies_q14), 8u, 4u, false, 3u},
+    {0xd399u, (uint16_t)offsetof(soh_saved_t, cell_state.kept_ms), 4u, 4u, false, 3u},
+    {0x6ec9u, (uint16_t)offsetof(soh_saved_t, cell_state.information_q16), 4u, 4u, true, 3u},
+    {0x2704u, (uint16_t)offsetof(soh_saved_t, cell_state.least_health_q24), 4u, 4u, true, 3u},
+    {0x2acu, (uint16_t)offsetof(soh_saved_t, cell_state.usual_resistance_q24), 4u, 4u, true, 3u},
+    {0xdc2fu, (uint16_t)offsetof(soh_saved_t, cell_state.leak_q24), 4u, 4u, true, 3u},
+    {0xe7f9u, (uint16_t)offsetof(soh_saved_t, cell_state.kept_cpct), 2u, 2u, false, 3u},
+    {0xee8au, (uint16_t)offsetof(soh_saved_t, cell_state.kept_margin_cpct), 2u, 2u, false, 3u},
+    {0xc22fu, (uint16_t)offsetof(soh_saved_t, cell_state.age_minutes), 2u, 2u, false, 3u},
+    {0xecf9u, (uint16_t)offsetof(soh_saved_t, cell_state.evidence_q8), 2u, 2u, false, 3u},
+    {0xd093u, (uint16_t)offsetof(soh_saved_t, cell_state.monitors_q14), 6u, 2u, false, 3u},
+    {0x8c43u, (uint16_t)offsetof(soh_saved_t, cell_state.latest_misfit_q14), 2u, 2u, false, 3u},
+    {0xc67bu, (uint16_t)offsetof(soh_saved_t, cell_state.drifts_q11), 8u, 2u, true, 3u},
+    {0xe524u, (uint16_t)offsetof(soh_saved_t, cell_state.idle_minutes), 2u, 2u, false, 3u},
+    {0x1e5du, (uint16_t)offsetof(soh_saved_t, cell_state.usual_idle_minutes), 2u, 2u, false, 3u},
+    {0xfb94u, (uint16_t)offsetof(soh_saved_t, cell_state.kept_status), 1u, 1u, false, 3u},
+    {0x1aa2u, (uint16_t)offsetof(soh_saved_t, cell_state.status), 1u, 1u, false, 3u},
+    {0xbfd5u, (uint16_t)offsetof(soh_saved_t, cell_state.alerts), 1u, 1u, false, 3u},
+    {0x4b1au, (uint16_t)offsetof(soh_saved_t, cell_state.moved_q8), 1u, 1u, false, 3u},
+    {0xb3a8u, (uint16_t)offsetof(soh_saved_t, cell_state.current_stuck), 1u, 1u, false, 3u},
+    {0xab52u, (uint16_t)offsetof(soh_saved_t, cell_state.current_clipped), 1u, 1u, false, 3u},
+    {0xe12bu, (uint16_t)offsetof(soh_saved_t, cell_state.voltage_stuck), 1u, 1u, false, 3u},
+    {0x3fddu, (uint16_t)offsetof(soh_saved_t, cell_state.outliers), 1u, 1u, false, 3u},
+    {0x96f0u, (uint16_t)offsetof(soh_saved_t, cell_state.blind_records), 1u, 1u, false, 3u},
+    {0x5e7du, (uint16_t)offsetof(soh_saved_t, reading.load_q16), 4u, 4u, true, 13u},
+    {0x7848u, (uint16_t)offsetof(soh_saved_t, reading.scale_q14), 2u, 2u, false, 3u},
+    {0x17b3u, (uint16_t)offsetof(soh_saved_t, reading.peak_q10), 2u, 2u, false, 3u},
+    {0x83cau, (uint16_t)offsetof(soh_saved_t, reading.window_s), 2u, 2u, false, 5u},
+    {0xfa1au, (uint16_t)offsetof(soh_saved_t, reading.shown_cpct), 2u, 2u, false, 3u},
 };
 
 const uint16_t soh_state_tags[SOH_STATES] = {0x4891u, 0x2313u, 0x33a6u, 0xcad0u, 0x84e2u,

@@ -423,6 +423,7 @@ typedef struct {
 #define SOH_TAG_MEANS 0x53b8u
 #define SOH_TAG_COVARIANCES 0x7354u
 #define SOH_TAG_STATUS 0x1aa2u
+#define SOH_RANGES 38u
 #define SOH_TUNING_WORDS 83u
 #define SOH_SAVED_FIELDS 38u
 #define SOH_SAVED_BYTES 952u
@@ -432,9 +433,8 @@ typedef struct {
 
 typedef struct {
     uint32_t tag;
-    uint32_t offset; /* in soh_tuning_t */
-    int32_t lowest;
-    int32_t highest;
+    uint16_t offset; /* in soh_tuning_t */
+    uint16_t range;  /* in soh_ranges */
 } soh_tuning_word_t;
 
 typedef struct {
@@ -443,8 +443,7 @@ typedef struct {
     uint16_t bytes;
     uint8_t width; /* of one value, in bytes */
     bool is_signed;
-    int32_t lowest; /* any value will do if these two are equal */
-    int32_t highest;
+    uint8_t range; /* in soh_ranges; any value will do if its ends are equal */
 } soh_saved_field_t;
 
 typedef struct {
@@ -452,6 +451,7 @@ typedef struct {
     uint16_t bytes;
 } soh_field_header_t;
 
+extern const int32_t soh_ranges[SOH_RANGES][2]; /* the lowest and the highest */
 extern const soh_tuning_t soh_default_tuning;
 extern const soh_tuning_word_t soh_tuning_words[SOH_TUNING_WORDS];
 extern const soh_saved_field_t soh_saved_fields[SOH_SAVED_FIELDS];

@@ -180,15 +180,13 @@ SOH_NOINLINE void forecast_life(const soh_model_t *model, life_memory_t *memory,
                        SOH_LIFE_FINDINGS_LAYOUT);
 }
 
-void soh_life_update(soh_cell_t *cell, const soh_record_t *record, uint8_t *scratch,
-                     soh_estimate_t *estimate, const soh_observer_t *observer) {
+void soh_life_update(soh_cell_t *cell, const soh_record_t *record, uint32_t resistance_uohm,
+                     uint8_t *scratch, soh_estimate_t *estimate, const soh_observer_t *observer) {
     life_memory_t *memory = life_memory(cell);
     const uint16_t index = life_index(cell);
     const bool followed = follows(memory, index, estimate);
     if (followed) {
-        soh_details_t details;
-        cell->model->estimator->details(cell, &details);
-        note_health(memory, estimate, details.resistance_uohm);
+        note_health(memory, estimate, resistance_uohm);
     }
     /* Cells in series have the same records, so the first counts them for all. */
     if ((index == 0u) && (memory->lowest_high_cpct > 0u)) {

@@ -38,8 +38,8 @@ uint32_t soh_life_member_bytes(const soh_model_t *model);
 void soh_life_forget(soh_cell_t *cell);
 
 /* After each estimate of each cell. It forecasts once a cycle or once a day. */
-void soh_life_update(soh_cell_t *cell, const soh_record_t *record, uint8_t *scratch,
-                     soh_estimate_t *estimate, const soh_observer_t *observer);
+void soh_life_update(soh_cell_t *cell, const soh_record_t *record, uint32_t resistance_uohm,
+                     uint8_t *scratch, soh_estimate_t *estimate, const soh_observer_t *observer);
 
 /* Adds the latest forecast to an estimate, if the history follows this cell. */
 void soh_life_fill(const soh_cell_t *cell, soh_estimate_t *estimate);
