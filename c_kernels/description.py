@@ -43,7 +43,7 @@ HIGHEST_END_MV = 5500
 LEAST_SPAN_MV = 100
 CHECKUP_RATE = 0.2
 USUAL_TAPER_RATE = 0.05
-NEARLY_FULL_V = 0.025
+NEARLY_FULL_MV = 25
 NEARLY_FULL = 0.02
 FIRST_LOAD = 0.2
 DISCHARGING = 0.0009765625
@@ -53,20 +53,24 @@ YOUNG_WINDOW_S = 300
 PEAK_FADING = 5
 NEW_DISCHARGE = 0.0078125
 SCALE_NOISE_V = 0.02
+SCALE_SURE_RATE = 2
 LEAST_SCALE = 0.25
 MOST_SCALE = 3.99
 OFFSET_PER_RATE = 50
 SLOPE_SPAN = 0.03125
 LIMIT_S = 10
-FAST_SHARE = 0.583
-SLOW_SHARE = 0.11
-SLOWEST_SHARE = 0.017
+LIMIT_SHARE = 0.9375
+FAST_SHARE = 0.313
+SLOW_SHARE = 0.049
+SLOWEST_SHARE = 0.007
+BEND_SHARE = 0.75
 LIMIT_PASSES = 3
 MOST_LIMIT = 50
 TAPER_SPAN = 0.25
 TAPER_START = 0.5
 LEAST_TAPER_RISE_V = 0.025
 GUESS_NOISE_V = 0.02
+GUESS_PAST_RATE = 0.25
 GUESS_REST_RATE = 0.03125
 LEAST_GUESS_MARGIN = 0.03
 OWN_MARGIN_GAIN = 1.645
@@ -305,6 +309,7 @@ class Tuning(NamedTuple):
     empty_v: float
     full_v: float
     taper_rate: float
+    taper_gain: float
     first_means: tuple[float, ...]
     first_variances: tuple[float, ...]
     wear_variances: tuple[float, ...]
@@ -493,6 +498,7 @@ TUNING = {
     "empty_v_q24": ("empty_v", 24, 0),
     "full_v_q24": ("full_v", 24, 0),
     "taper_rate_q24": ("taper_rate", 24, 0),
+    "taper_gain_q24": ("taper_gain", 24, 16777216),
     "first_means_q24.transient": ("first_means", 24, 0),
     "first_means_q24.lost_capacity": ("first_means", 24, 0),
     "first_variances_q30.transient": ("first_variances", 30, 526133493),

@@ -59,7 +59,9 @@ def test_only_a_gauge_takes_voltages_and_its_bundle_keeps_them(tmp_path):
 
 
 def test_training_takes_the_ends_from_its_logs(laboratory):
-    ends = usual_ends([CellDataset.of(laboratory, np.random.default_rng(0))])
+    cell = CellDataset.of(laboratory, np.random.default_rng(0))
+    ends = usual_ends([cell], bundles.bundle("gauge").estimator)
+    assert 0.5 < ends.pop("taper_gain") < 2
     assert ends == pytest.approx({"empty_v": 2.7, "full_v": 4.2, "taper_rate": 0.018}, abs=0.004)
 
 

@@ -74,7 +74,7 @@ CONSTANTS += (
     Constant("LEAST_SPAN_MV", 100, "from empty to full"),
     Constant("CHECKUP_RATE_Q16", 0.2, "at which the tables give an empty voltage, if none is set"),
     Constant("USUAL_TAPER_RATE_Q16", 0.05, "at which a charge ends, if none is set"),
-    Constant("NEARLY_FULL_V_Q16", 0.025, "a voltage this close to full counts as full"),
+    Constant("NEARLY_FULL_MV", 25, "a voltage this close to full counts as full"),
     Constant("NEARLY_FULL_Q14", 0.02, "and so does a charge, at the end of a taper"),
 
     Constant("FIRST_LOAD_Q16", FIRST_LOAD, "the recent load, until there has been one"),
@@ -86,15 +86,18 @@ CONSTANTS += (
     Constant("NEW_DISCHARGE_Q16", 1 / 128, "a record that takes in so much ends a discharge"),
 
     Constant("SCALE_NOISE_V_Q16", 0.02, "a smaller overpotential says little of its own scale"),
+    Constant("SCALE_SURE_RATE", 2, "from this rate on, a record says all that one can of it"),
     Constant("LEAST_SCALE_Q16", 0.25),
     Constant("MOST_SCALE_Q16", 3.99),
     Constant("OFFSET_PER_RATE", 50, "the share of a miss that is taken to last, for each C"),
     Constant("SLOPE_SPAN_Q16", 1 / 32, "of SOC, to each side, over which a slope is read"),
 
     Constant("LIMIT_S", 10, "for which a current limit holds"),
-    Constant("FAST_SHARE_Q16", 0.583, "how far each lag follows in 35 s: a margin, for cold cells"),
-    Constant("SLOW_SHARE_Q16", 0.11),
-    Constant("SLOWEST_SHARE_Q16", 0.017),
+    Constant("LIMIT_SHARE_Q6", 15 / 16, "of the model's limit is given, as a margin"),
+    Constant("FAST_SHARE_Q16", 0.313, "how far each lag follows in 15 s: a margin, for cold cells"),
+    Constant("SLOW_SHARE_Q16", 0.049),
+    Constant("SLOWEST_SHARE_Q16", 0.007),
+    Constant("BEND_SHARE_Q16", 0.75, "of the tables' bend that a pulse is taken to follow"),
     Constant("LIMIT_PASSES", 3, "of the search for a limit, from 1C"),
     Constant("MOST_LIMIT_Q8", 50),
 
@@ -103,6 +106,7 @@ CONSTANTS += (
     Constant("LEAST_TAPER_RISE_V_Q16", 0.025),
 
     Constant("GUESS_NOISE_V_Q16", 0.02, "of a first sample, besides hysteresis and load"),
+    Constant("GUESS_PAST_RATE_Q16", 0.25, "a load that may just have ended, besides its own"),
     Constant("GUESS_REST_RATE_Q16", 1 / 32, "from this rate on, its hysteresis is the load's"),
     Constant("LEAST_GUESS_MARGIN_Q16", 0.03),
 
@@ -434,6 +438,7 @@ TUNING = (
     tuning("empty_v_q24", 0, 0, 6, "where a discharge ends; 0 takes it from the model"),
     tuning("full_v_q24", 0, 0, 6, "where a charge ends; 0 likewise"),
     tuning("taper_rate_q24", 0, 0, 10, "the rate at which a voltage hold ends; 0 likewise"),
+    tuning("taper_gain_q24", 1, 0.125, 8, "how much longer a hold lasts than the tables say"),
 )
 
 # ---- The start of the image's GAUG section. It never changes: a new value is a row of TUNING.

@@ -57,7 +57,7 @@ static bool set_ends(soh_cell_t *cell, const soh_gauge_t *gauge, uint32_t empty_
     const bool possible = soh_ends_find(&found.ends, gauge, empty_mv, full_mv);
     /* Even an untrained model's own must serve. */
     if (possible || (shared->ends.ends.taper_rate_q14 == 0u)) {
-        share_words(shared->ends.words, found.words, 2u);
+        share_words(shared->ends.words, found.words, SOH_ENDS_WORDS);
     }
     return possible;
 }
@@ -157,9 +157,9 @@ static void follow_load(soh_reading_cell_t *kept, int32_t *load_q16, const soh_r
 static bool has_filled(const soh_snapshot_t *snapshot, const soh_ends_t *ends,
                        const soh_measurement_t *measurement) {
     const soh_record_t *record = &measurement->record;
-    const int32_t full_q16 = soh_quotient((int64_t)ends->full_mv * SOH_ONE_Q16, 1000);
+    const int32_t voltage_mv = soh_product(measurement->voltage_q24, 1000, 24u);
     const bool near =
-        ((measurement->voltage_q24 / 256) > (full_q16 - SOH_NEARLY_FULL_V_Q16)) ||
+        (voltage_mv > ((int32_t)ends->full_mv - SOH_NEARLY_FULL_MV)) ||
         ((soh_snapshot_full_q14(snapshot, ends) - snapshot->held_q14) < SOH_NEARLY_FULL_Q14);
     return near && (record->loads_q16[SOH_LOAD_RATE] <= (8 * (int32_t)ends->taper_rate_q14)) &&
            ((record->charged_q16 > record->discharged_q16) ||

@@ -57,17 +57,17 @@ static int32_t taper_stretch_q8(int32_t rate_q16, int32_t end_q16) {
     return lower_q8 + (((upper_q8 - lower_q8) * (ratio_q8 - 256)) >> 8);
 }
 
-/* The present rate holds until only the taper's charge is left. Within the taper, the rate and the
- * count each say what is left, and their mean is taken. */
+/* The present rate holds until only the taper's charge is left. Once the voltage is held, the rate
+ * says better than the count how much that is. */
 static uint32_t time_to_full_s(int32_t room_q14, const soh_snapshot_t *snapshot,
                                const soh_ends_t *ends, const soh_moment_t *now) {
     const int32_t rate_q16 = larger(now->rate_q16, now->fast_q16);
     const int32_t end_q16 = (int32_t)ends->taper_rate_q14 * 4;
     const int32_t above_q12 = soh_clamp((rate_q16 - end_q16) >> 4, 0, INT16_MAX);
     const int32_t taper_q14 = smaller((above_q12 * (int32_t)snapshot->taper_s) / 900, INT16_MAX);
-    const int32_t tapered_q14 = smaller(taper_q14, (room_q14 + taper_q14) >> 1);
-    const int32_t stretched_q14 = larger(room_q14 - taper_q14, 0) +
-                                  ((tapered_q14 * taper_stretch_q8(rate_q16, end_q16)) >> 8);
+    const bool held = now->voltage_mv > ((int32_t)ends->full_mv - SOH_NEARLY_FULL_MV);
+    const int32_t stretched_q14 = (held ? 0 : larger(room_q14 - taper_q14, 0)) +
+                                  ((taper_q14 * taper_stretch_q8(rate_q16, end_q16)) >> 8);
     return ((uint32_t)stretched_q14 * (uint32_t)S_PER_Q14_AT_Q16) / (uint32_t)rate_q16;
 }
 
@@ -81,7 +81,7 @@ static uint32_t limit_ma(int32_t headroom_mv_q11, const soh_snapshot_t *snapshot
     for (uint32_t pass = 0u; pass < (uint32_t)SOH_LIMIT_PASSES; pass++) {
         rate_q8 = headroom / (snapshot->held_mv_q3 + (bent / (256u + rate_q8)));
     }
-    return rated(64 * smaller((int32_t)rate_q8, SOH_MOST_LIMIT_Q8), rated_mah);
+    return rated(SOH_LIMIT_SHARE_Q6 * smaller((int32_t)rate_q8, SOH_MOST_LIMIT_Q8), rated_mah);
 }
 
 /* They start from the measured voltage, so an error of SOC hardly reaches them. */
@@ -121,7 +121,7 @@ static void fill(soh_reading_t *reading, const soh_snapshot_t *snapshot, const s
 
     if (smaller(now->rate_q16, now->fast_q16) > SOH_CHARGING_Q16) {
         reading->to_empty_s = SOH_NO_TIME;
-        reading->to_full_s = time_to_full_s(larger(full_q14 - held_q14, 0), snapshot, ends, now);
+        reading->to_full_s = time_to_full_s(full_q14 - held_q14, snapshot, ends, now);
     } else {
         reading->to_empty_s = time_to_empty_s(usable_q14, snapshot->load_q16, now);
         reading->to_full_s = SOH_NO_TIME;
@@ -155,7 +155,8 @@ bool soh_reading_take(const soh_cell_t *cell, soh_reading_t *reading, soh_snapsh
     }
     take_snapshot(&shared->reading, &own->reading, taken);
     const soh_ends_words_t ends = {.words = {SOH_PEEK(shared->reading.ends.words[0]),
-                                             SOH_PEEK(shared->reading.ends.words[1])}};
+                                             SOH_PEEK(shared->reading.ends.words[1]),
+                                             SOH_PEEK(shared->reading.ends.words[2])}};
     if (taken->snapshot.own_margin_cpct == 0u) {
         (void)soh_publisher_complete(cell, &taken->snapshot, &ends.ends);
     }

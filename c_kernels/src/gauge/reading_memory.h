@@ -9,6 +9,7 @@
 #include "gauge/snapshot.h"
 
 #define SOH_SNAPSHOT_WORDS 9u
+#define SOH_ENDS_WORDS 3u
 
 typedef union {
     soh_snapshot_t snapshot;
@@ -17,7 +18,7 @@ typedef union {
 
 typedef union {
     soh_ends_t ends;
-    uint32_t words[2];
+    uint32_t words[SOH_ENDS_WORDS];
 } soh_ends_words_t;
 
 typedef struct {

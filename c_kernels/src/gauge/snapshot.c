@@ -4,6 +4,7 @@
 #include "runtime/target.h"
 
 #define GAUSS_INSET_Q16 13849 /* (1 - 1 / sqrt(3)) / 2 */
+#define TAPER_SPAN_S ((3600 * SOH_TAPER_SPAN_Q16) / SOH_TAPER_START_Q16)
 
 static int32_t times(int32_t a_q16, int32_t b_q16) {
     return soh_product(a_q16, b_q16, 16u);
@@ -22,6 +23,16 @@ static int32_t millivolts(int32_t voltage_q16) {
     return times(voltage_q16, 1000);
 }
 
+/* Of the resting voltage, over a span to each side. */
+static int32_t rise_around(const soh_loaded_t *cell, int32_t soc_q16, int32_t span_q16) {
+    return soh_loaded_resting(cell, soc_q16 + span_q16) -
+           soh_loaded_resting(cell, soc_q16 - span_q16);
+}
+
+static int32_t mid_taper_q16(const soh_ends_t *ends) {
+    return ((int32_t)ends->full_soc_q14 * 4) - (SOH_TAPER_SPAN_Q16 / 2);
+}
+
 SOH_COLD bool soh_ends_find(soh_ends_t *ends, const soh_gauge_t *gauge, uint32_t empty_mv,
                             uint32_t full_mv) {
     const soh_gauge_settings_t *settings = gauge->settings;
@@ -38,24 +49,23 @@ SOH_COLD bool soh_ends_find(soh_ends_t *ends, const soh_gauge_t *gauge, uint32_t
         (tuning->empty_v_q24 > 0) ? (tuning->empty_v_q24 / 256) : soh_loaded_voltage(&cell, 0);
     cell.hysteresis = SOH_ONE_Q16;
     soh_loaded_set_rates(&cell, taper_q16, taper_q16);
-    const int32_t top_q16 = soh_loaded_voltage(&cell, SOH_ONE_Q16);
-    const int32_t own_full_q16 = (tuning->full_v_q24 > 0) ? (tuning->full_v_q24 / 256) : top_q16;
+    const int32_t top_mv = millivolts(soh_loaded_voltage(&cell, SOH_ONE_Q16));
+    const int32_t own_full_mv =
+        (tuning->full_v_q24 > 0) ? millivolts(tuning->full_v_q24 / 256) : top_mv;
 
     ends->empty_mv = half_word((empty_mv > 0u) ? (int32_t)empty_mv : millivolts(own_empty_q16));
-    ends->full_mv = half_word((full_mv > 0u) ? (int32_t)full_mv : millivolts(own_full_q16));
-    const int32_t full_q16 = volts_q16(ends->full_mv);
-    const bool fills = (full_q16 + SOH_NEARLY_FULL_V_Q16) > top_q16;
-    ends->full_soc_q14 = half_word((fills ? SOH_ONE_Q16 : soh_loaded_soc_at(&cell, full_q16)) / 4);
+    ends->full_mv = half_word((full_mv > 0u) ? (int32_t)full_mv : own_full_mv);
+    const bool fills = ((int32_t)ends->full_mv + SOH_NEARLY_FULL_MV) > top_mv;
+    ends->full_soc_q14 =
+        half_word((fills ? SOH_ONE_Q16 : soh_loaded_soc_at(&cell, volts_q16(ends->full_mv))) / 4);
     ends->taper_rate_q14 = half_word(taper_q16 / 4);
+    /* At constant voltage the cell is a capacitor, of its charge over its rise, and a resistor. */
+    const int32_t rise = soh_clamp(rise_around(&cell, mid_taper_q16(ends), SOH_TAPER_SPAN_Q16 / 2),
+                                   SOH_LEAST_TAPER_RISE_V_Q16, INT32_MAX);
+    ends->taper_s_per_v = ((tuning->taper_gain_q24 / 256) * TAPER_SPAN_S) / rise;
     return ((int32_t)ends->empty_mv >= SOH_LOWEST_END_MV) &&
            soh_within((int32_t)ends->full_mv, (int32_t)ends->empty_mv + SOH_LEAST_SPAN_MV,
                       SOH_HIGHEST_END_MV);
-}
-
-/* Of the resting voltage, over a span to each side. */
-static int32_t rise_around(const soh_loaded_t *cell, int32_t soc_q16, int32_t span_q16) {
-    return soh_loaded_resting(cell, soc_q16 + span_q16) -
-           soh_loaded_resting(cell, soc_q16 - span_q16);
 }
 
 SOH_COLD void soh_snapshot_anchor(soh_loaded_t *cell, const int32_t *loads_q16, int32_t soc_q16,
@@ -71,10 +81,13 @@ SOH_COLD void soh_snapshot_anchor(soh_loaded_t *cell, const int32_t *loads_q16, 
     const int32_t wanted = soh_clamp(
         soh_quotient((((int64_t)tabled * seen) + noise_q32) * SOH_ONE_Q16, square_q32 + noise_q32),
         SOH_LEAST_SCALE_Q16, SOH_MOST_SCALE_Q16);
-    /* Half the way at most. Where the curve is steep, a point of SOC explains a miss as well. */
+    /* A quarter of the way at most. Where the curve is steep, a point of SOC explains a miss as
+     * well, and under a light load so does the relaxation from a heavy one. */
     const int64_t by_soc = rise_around(cell, soc_q16, SOH_SLOPE_SPAN_Q16) / 4;
-    const int32_t gain = soh_quotient((square_q32 - (noise_q32 / 4)) * SOH_ONE_Q16,
-                                      (2 * square_q32) + noise_q32 + (by_soc * by_soc));
+    const int32_t loaded =
+        soh_clamp(soh_magnitude(loads_q16[SOH_LOAD_RATE]) / SOH_SCALE_SURE_RATE, 0, SOH_ONE_Q16);
+    const int32_t gain = soh_quotient((square_q32 - (noise_q32 / 4)) * loaded,
+                                      (4 * square_q32) + noise_q32 + (by_soc * by_soc));
     cell->scale = scale + times(wanted - scale, soh_clamp(gain, 0, SOH_ONE_Q16));
     /* Nothing says that the miss of a rest or a charge will last. */
     const int32_t share =
@@ -117,10 +130,11 @@ static void project_limits(soh_snapshot_t *snapshot, soh_loaded_t *cell) {
                                     SOH_SLOWEST_SHARE_Q16};
     const int32_t soc = soh_clamp(soc_of(snapshot), 0, SOH_ONE_Q16);
     const int32_t bent = drop_mv_q3(cell, soc, BENT);
-    /* No cell resists large currents more, so such a bend is taken straight, as it is at 1C. */
+    /* A real drop does not level off as the bend does, and no cell resists large currents more.
+     * What is left out of the bend is taken straight, as it is at 1C. */
+    snapshot->bent_mv_q3 = half_word(times(bent, SOH_BEND_SHARE_Q16));
     snapshot->instant_mv_q3 =
-        half_word(drop_mv_q3(cell, soc, RATE) + ((bent < 0) ? (bent / 2) : 0));
-    snapshot->bent_mv_q3 = half_word(bent);
+        half_word(drop_mv_q3(cell, soc, RATE) + ((bent - (int32_t)snapshot->bent_mv_q3) / 2));
     snapshot->lagging_mv_q3 = half_word(drop_mv_q3(cell, soc, LAGS));
     const int32_t slope_mv_q3 = times(rise_around(cell, soc, SOH_SLOPE_SPAN_Q16), 8000 * 16);
     const uint16_t emptying_mv_q3 = half_word((slope_mv_q3 * SOH_LIMIT_S) / 3600);
@@ -128,16 +142,11 @@ static void project_limits(soh_snapshot_t *snapshot, soh_loaded_t *cell) {
                                      (int32_t)snapshot->lagging_mv_q3 + (int32_t)emptying_mv_q3);
 }
 
-/* At constant voltage the cell is a capacitor, of its charge over its rise, behind a resistor. */
 static void project_taper(soh_snapshot_t *snapshot, soh_loaded_t *cell, const soh_ends_t *ends) {
-    const int32_t middle = ((int32_t)ends->full_soc_q14 * 4) - (SOH_TAPER_SPAN_Q16 / 2);
-    cell->hysteresis = SOH_ONE_Q16;
     soh_loaded_set_rates(cell, SOH_TAPER_START_Q16, SOH_TAPER_START_Q16);
-    const int32_t rise = soh_clamp(rise_around(cell, middle, SOH_TAPER_SPAN_Q16 / 2),
-                                   SOH_LEAST_TAPER_RISE_V_Q16, INT32_MAX);
-    const int32_t span_s = times((int32_t)snapshot->capacity_q14 * 4,
-                                 (3600 * SOH_TAPER_SPAN_Q16) / SOH_TAPER_START_Q16);
-    snapshot->taper_s = half_word((soh_loaded_overpotential(cell, middle) * span_s) / rise);
+    const int32_t drop = soh_loaded_overpotential(cell, mid_taper_q16(ends));
+    snapshot->taper_s =
+        half_word(times(times(drop, (int32_t)snapshot->capacity_q14 * 4), ends->taper_s_per_v));
 }
 
 SOH_COLD void soh_snapshot_project(soh_snapshot_t *snapshot, soh_loaded_t *cell,
@@ -154,12 +163,14 @@ SOH_COLD bool soh_snapshot_guess(soh_snapshot_t *snapshot, const soh_gauge_setti
     soh_loaded_t cell;
     soh_loaded_start(&cell, settings, capacity_q14 * 4, temperature_dc);
     /* The load may have begun just now or long ago, and a rest may follow a charge or not. */
-    soh_loaded_set_rates(&cell, rate_q16, rate_q16 / 2);
+    const int32_t doubted_q16 = soh_magnitude(rate_q16) + SOH_GUESS_PAST_RATE_Q16;
+    soh_loaded_set_rates(&cell, doubted_q16, doubted_q16);
     const int32_t resting = soh_loaded_resting(&cell, SOH_ONE_Q16 / 2);
     cell.hysteresis = SOH_ONE_Q16;
     const int32_t noise = SOH_GUESS_NOISE_V_Q16 +
                           soh_magnitude(soh_loaded_resting(&cell, SOH_ONE_Q16 / 2) - resting) +
-                          (soh_magnitude(soh_loaded_overpotential(&cell, SOH_ONE_Q16 / 2)) / 3);
+                          (soh_magnitude(soh_loaded_overpotential(&cell, SOH_ONE_Q16 / 2)) / 2);
+    soh_loaded_set_rates(&cell, rate_q16, rate_q16 / 2);
     cell.hysteresis = soh_clamp(rate_q16, -SOH_GUESS_REST_RATE_Q16, SOH_GUESS_REST_RATE_Q16) *
                       (SOH_ONE_Q16 / SOH_GUESS_REST_RATE_Q16);
     const int32_t low = soh_loaded_soc_at(&cell, volts_q16(voltage_mv) - noise);

@@ -35,6 +35,7 @@ typedef struct {
     uint16_t full_mv;
     uint16_t full_soc_q14;
     uint16_t taper_rate_q14; /* at which a charge ends */
+    int32_t taper_s_per_v;   /* its time constant, for each volt of drop and rated capacity */
 } soh_ends_t;
 
 /* A voltage of 0 takes the model's. False if no cell could have these. */

@@ -311,7 +311,7 @@ def float_records(
 class Presents(NamedTuple):
     """What the reading needs of the recorder, after each sample that has a current."""
 
-    count: Floats  # of whole steps
+    counted: Floats  # of whole steps
     shown_count: Floats
     voltage_v: Floats  # the latest reading; 0 before there is one
     rate: Floats
@@ -359,7 +359,7 @@ def float_presents(
 
     latest = np.maximum.accumulate(np.where(_is_read(read_mv), numbers, -1))
     return Presents(
-        count=stepped,
+        counted=stepped,
         shown_count=np.array(shown_counts),
         voltage_v=read_mv[latest] * (latest >= 0) / 1000,
         rate=stream.current_ma / rated_mah,

@@ -37,6 +37,7 @@ const int32_t soh_ranges[SOH_RANGES][2] = {{-2130706432, 2130706432},
                                            {16777, 16777216},
                                            {335544, 33554432},
                                            {1677721, 1677721600},
+                                           {2097152, 134217728},
                                            {16777216, 1073741824},
                                            {16777216, 1677721600}};
 
@@ -114,6 +115,7 @@ const soh_tuning_t soh_default_tuning = {
     .alert_leak_q24 = 503316,
     .compared_health_q24 = 6710886,
     .initial_margin_cpct = 300,
+    .taper_gain_q24 = 16777216,
     .first_variances_q30 = {1073741824, 1073741824, 1073741824, 1073741824, 1073741824, 1073741824,
                             1073741824, 1073741824, 526133493, 618475},
     .wear_variances_q30 = {0, 0, 0, 0, 0, 0, 0, 0, 107374, 6184}};
@@ -129,7 +131,7 @@ const soh_tuning_word_t soh_tuning_words[SOH_TUNING_WORDS] = {
     {0x58e8d0e3u, 28u, 15u},  /* rest_rate_q24 */
     {0x40e56714u, 32u, 15u},  /* least_deviation_q24 */
     {0xc7a69629u, 36u, 15u},  /* doubted_deviation_q24 */
-    {0x63ccee54u, 40u, 36u},  /* most_doubt_q24 */
+    {0x63ccee54u, 40u, 37u},  /* most_doubt_q24 */
     {0xbfdea4cfu, 44u, 15u},  /* widest_doubted_health_q24 */
     {0x684f516eu, 48u, 33u},  /* full_noise_q24 */
     {0xf26e91a4u, 52u, 17u},  /* past_the_knee_q24 */
@@ -151,7 +153,7 @@ const soh_tuning_word_t soh_tuning_words[SOH_TUNING_WORDS] = {
     {0x90c2e685u, 116u, 22u}, /* stuck_soc_variance_q30 */
     {0x5ea942bu, 120u, 15u},  /* moved_kept_q24 */
     {0xb950a87au, 124u, 31u}, /* enough_information_q16 */
-    {0x11f4232bu, 128u, 37u}, /* latest_records_q24 */
+    {0x11f4232bu, 128u, 38u}, /* latest_records_q24 */
     {0x10425e30u, 132u, 16u}, /* surprise_above_q24 */
     {0x22c3fd22u, 136u, 22u}, /* surprise_capacity_variance_q30 */
     {0x46147037u, 140u, 22u}, /* surprise_offset_variance_q30 */
@@ -166,7 +168,7 @@ const soh_tuning_word_t soh_tuning_words[SOH_TUNING_WORDS] = {
     {0x1184610fu, 176u, 24u}, /* drift_growth_q24 */
     {0x6d00d87du, 180u, 22u}, /* drift_trend_variance_q30 */
     {0x1abbba6cu, 184u, 20u}, /* drift_resistance_share_q24 */
-    {0x5d5c23c4u, 188u, 37u}, /* outlier_q24 */
+    {0x5d5c23c4u, 188u, 38u}, /* outlier_q24 */
     {0x374cf49bu, 192u, 26u}, /* outliers_to_reset_soc */
     {0x41525f55u, 196u, 27u}, /* blind_records_to_fault */
     {0x62d1f047u, 200u, 4u},  /* odd_temperature_dc */
@@ -196,12 +198,13 @@ const soh_tuning_word_t soh_tuning_words[SOH_TUNING_WORDS] = {
     {0x4e87df0bu, 296u, 18u}, /* empty_v_q24 */
     {0xcfc61ba4u, 300u, 18u}, /* full_v_q24 */
     {0xa3cffdcfu, 304u, 20u}, /* taper_rate_q24 */
-    {0x6c99812cu, 340u, 0u},  /* first_means_q24.transient */
-    {0xe9fcb8deu, 344u, 0u},  /* first_means_q24.lost_capacity */
-    {0x286f3c3au, 380u, 23u}, /* first_variances_q30.transient */
-    {0x625f1e6cu, 384u, 23u}, /* first_variances_q30.lost_capacity */
-    {0xd955dae4u, 420u, 23u}, /* wear_variances_q30.transient */
-    {0xe6a86027u, 424u, 23u}, /* wear_variances_q30.lost_capacity */
+    {0x5f0ce2d4u, 308u, 36u}, /* taper_gain_q24 */
+    {0x6c99812cu, 344u, 0u},  /* first_means_q24.transient */
+    {0xe9fcb8deu, 348u, 0u},  /* first_means_q24.lost_capacity */
+    {0x286f3c3au, 384u, 23u}, /* first_variances_q30.transient */
+    {0x625f1e6cu, 388u, 23u}, /* first_variances_q30.lost_capacity */
+    {0xd955dae4u, 424u, 23u}, /* wear_variances_q30.transient */
+    {0xe6a86027u, 428u, 23u}, /* wear_variances_q30.lost_capacity */
 };
 
 const soh_saved_field_t soh_saved_fields[SOH_SAVED_FIELDS] = {

@@ -42,7 +42,7 @@
 #define SOH_LEAST_SPAN_MV 100      /* from empty to full */
 #define SOH_CHECKUP_RATE_Q16 13107 /* at which the tables give an empty voltage, if none is set */
 #define SOH_USUAL_TAPER_RATE_Q16 3276 /* at which a charge ends, if none is set */
-#define SOH_NEARLY_FULL_V_Q16 1638    /* a voltage this close to full counts as full */
+#define SOH_NEARLY_FULL_MV 25         /* a voltage this close to full counts as full */
 #define SOH_NEARLY_FULL_Q14 327       /* and so does a charge, at the end of a taper */
 #define SOH_FIRST_LOAD_Q16 13107      /* the recent load, until there has been one */
 #define SOH_DISCHARGING_Q16 64        /* a smaller rate is no discharge */
@@ -52,21 +52,25 @@
 #define SOH_PEAK_FADING 5         /* later, by this share for each rated capacity that comes out */
 #define SOH_NEW_DISCHARGE_Q16 512 /* a record that takes in so much ends a discharge */
 #define SOH_SCALE_NOISE_V_Q16 1310 /* a smaller overpotential says little of its own scale */
+#define SOH_SCALE_SURE_RATE 2      /* from this rate on, a record says all that one can of it */
 #define SOH_LEAST_SCALE_Q16 16384
 #define SOH_MOST_SCALE_Q16 261488
 #define SOH_OFFSET_PER_RATE 50   /* the share of a miss that is taken to last, for each C */
 #define SOH_SLOPE_SPAN_Q16 2048  /* of SOC, to each side, over which a slope is read */
 #define SOH_LIMIT_S 10           /* for which a current limit holds */
-#define SOH_FAST_SHARE_Q16 38207 /* how far each lag follows in 35 s: a margin, for cold cells */
-#define SOH_SLOW_SHARE_Q16 7208
-#define SOH_SLOWEST_SHARE_Q16 1114
-#define SOH_LIMIT_PASSES 3 /* of the search for a limit, from 1C */
+#define SOH_LIMIT_SHARE_Q6 60    /* of the model's limit is given, as a margin */
+#define SOH_FAST_SHARE_Q16 20512 /* how far each lag follows in 15 s: a margin, for cold cells */
+#define SOH_SLOW_SHARE_Q16 3211
+#define SOH_SLOWEST_SHARE_Q16 458
+#define SOH_BEND_SHARE_Q16 49152 /* of the tables' bend that a pulse is taken to follow */
+#define SOH_LIMIT_PASSES 3       /* of the search for a limit, from 1C */
 #define SOH_MOST_LIMIT_Q8 12800
 #define SOH_TAPER_SPAN_Q16 16384  /* of SOC below full, whose rise sets the pace of a taper */
 #define SOH_TAPER_START_Q16 32768 /* the rate at which its resistance is read */
 #define SOH_LEAST_TAPER_RISE_V_Q16 1638
-#define SOH_GUESS_NOISE_V_Q16 1310   /* of a first sample, besides hysteresis and load */
-#define SOH_GUESS_REST_RATE_Q16 2048 /* from this rate on, its hysteresis is the load's */
+#define SOH_GUESS_NOISE_V_Q16 1310    /* of a first sample, besides hysteresis and load */
+#define SOH_GUESS_PAST_RATE_Q16 16384 /* a load that may just have ended, besides its own */
+#define SOH_GUESS_REST_RATE_Q16 2048  /* from this rate on, its hysteresis is the load's */
 #define SOH_LEAST_GUESS_MARGIN_Q16 1966
 #define SOH_OWN_MARGIN_GAIN_Q16 107806 /* for balancing: 90 % of the filter's own deviation */
 #define SOH_LEAST_OWN_MARGIN_CPCT 30
@@ -349,6 +353,7 @@ typedef struct {
     int32_t empty_v_q24;                /* where a discharge ends; 0 takes it from the model */
     int32_t full_v_q24;                 /* where a charge ends; 0 likewise */
     int32_t taper_rate_q24;             /* the rate at which a voltage hold ends; 0 likewise */
+    int32_t taper_gain_q24;             /* how much longer a hold lasts than the tables say */
     int32_t first_means_q24[10];        /* by soh_gauge_state_t */
     int32_t first_variances_q30[10];    /* by soh_gauge_state_t */
     int32_t wear_variances_q30[10];     /* by soh_gauge_state_t */
@@ -423,8 +428,8 @@ typedef struct {
 #define SOH_TAG_MEANS 0x53b8u
 #define SOH_TAG_COVARIANCES 0x7354u
 #define SOH_TAG_STATUS 0x1aa2u
-#define SOH_RANGES 38u
-#define SOH_TUNING_WORDS 83u
+#define SOH_RANGES 39u
+#define SOH_TUNING_WORDS 84u
 #define SOH_SAVED_FIELDS 38u
 #define SOH_SAVED_BYTES 952u
 #define SOH_UNTAGGED_FIELDS 18u

@@ -76,7 +76,7 @@ class _Run(NamedTuple):
         cell = Loaded.start(settings, health, self.records.temperature_dc[:1])
         soc, margin = guessed_soc(cell, first.rate, first.voltage_v - nudge * _NUDGE_V / 3)
         load, held = np.array([given.FIRST_LOAD]), soc * health - nudge * _NUDGE_CHARGE
-        started = Snapshots.started(load, first.count, held, health, margin)
+        started = Snapshots.started(load, first.counted, held, health, margin)
         return project(started, cell, ends, np.zeros(1))
 
     def nudged(self, nudge: int) -> tuple[FloatReadings, FloatReadings, Snapshots]:
@@ -92,7 +92,7 @@ class _Run(NamedTuple):
         count, shown_count, voltage_v, *rates = self.now[:6]
         now = Moments(count, shown_count, voltage_v, *(x - nudge * _NUDGE_RATE for x in rates))
         start = np.r_[guess.usable_share(ends), self.after.shown[:-1]]
-        shown = old.shown_after(ends, start, (np.r_[guess.count, shown_count[:-1]], shown_count))
+        shown = old.shown_after(ends, start, (np.r_[guess.counted, shown_count[:-1]], shown_count))
         slack = nudge * _NUDGE_CHARGE
         settled = publisher.next_shown(new, ends, self.records, now.rate, self.before.shown, slack)
         return fill(old, ends, now, shown), fill(new, ends, now, settled), new

@@ -80,11 +80,10 @@ def next_shown(
     discharging: Flags = (rate < -given.CHARGING) | (mean_rate <= -given.DISCHARGING)
     broken = records.break_kind != Break.NONE
     room = snapshots.capacity * ends.full_soc - snapshots.held
-    near = records.voltage_v > ends.full_v - given.NEARLY_FULL_V
-    near |= room < given.NEARLY_FULL - slack
+    near = ends.is_near_full(records.voltage_v) | (room < given.NEARLY_FULL - slack)
     filled = near & (mean_rate <= 2 * ends.taper_rate - slack) & ((net > 0) | broken)
 
-    correction = np.diff(snapshots.held - snapshots.count, prepend=np.inf)
+    correction = np.diff(snapshots.held - snapshots.counted, prepend=np.inf)
     unseen = broken | (~discharging & (np.abs(correction) > given.CHARGE_JUMP + slack))
     usable = snapshots.usable_share(ends)
     jumps = unseen & (np.abs(usable - shown) > given.SHOWN_JUMP_CPCT / 1e4)

@@ -13,7 +13,7 @@ from edge_models.methods.gauge.reading.snapshot import Ends, Snapshots
 class Moments(NamedTuple):
     """A row for each soh_moment_t. The count is the cell's own, less what its balancer drew."""
 
-    count: Floats
+    counted: Floats
     shown_count: Floats
     voltage_v: Floats
     rate: Floats
@@ -74,26 +74,23 @@ def _time_to_full_s(room: Floats, taper_s: Floats, ends: Ends, now: Moments) -> 
     taper = np.minimum(np.clip(rate - ends.taper_rate, 0, 8) * taper_s / 3600, 2)
     ratio = np.clip(rate / ends.taper_rate, 1 + 1e-9, 256)
     stretch = ratio * np.log(ratio) / (ratio - 1)
-    return (
-        3600
-        * (np.maximum(room - taper, 0) + stretch * np.minimum(taper, (room + taper) / 2))
-        / rate
-    )
+    before = np.where(ends.is_near_full(now.voltage_v), 0, np.maximum(room - taper, 0))
+    return 3600 * (before + stretch * taper) / rate
 
 
 def _limit(headroom_v: Floats, snapshots: Snapshots) -> Floats:
     rate = np.ones_like(headroom_v)
     for _ in range(given.LIMIT_PASSES):
         rate = np.maximum(headroom_v, 0) / (snapshots.held_v + snapshots.bent_v / (1 + rate))
-    return np.minimum(rate, given.MOST_LIMIT)
+    return given.LIMIT_SHARE * np.minimum(rate, given.MOST_LIMIT)
 
 
 def fill(snapshots: Snapshots, ends: Ends, now: Moments, shown: Floats) -> FloatReadings:
-    held = np.clip(snapshots.held + now.count - snapshots.count, 0, snapshots.capacity)
+    held = np.clip(snapshots.held + now.counted - snapshots.counted, 0, snapshots.capacity)
     soc, full = held / snapshots.capacity, snapshots.capacity * ends.full_soc
     usable = np.maximum(held - snapshots.cutoff, 0)
     charging = np.minimum(now.rate, now.fast) > given.CHARGING
-    to_full_s = _time_to_full_s(np.maximum(full - held, 0), snapshots.taper_s, ends, now)
+    to_full_s = _time_to_full_s(full - held, snapshots.taper_s, ends, now)
     unloaded_v = now.voltage_v - snapshots.lagging_v * now.fast
     unloaded_v -= now.rate * (snapshots.instant_v + snapshots.bent_v / (1 + np.abs(now.rate)))
     return FloatReadings(

@@ -6,13 +6,14 @@ import numpy as np
 
 from c_kernels import description as given
 from c_kernels.description import Load
-from edge_models.logs.log import Floats
+from edge_models.logs.log import Flags, Floats
 from edge_models.methods.gauge.reading.loaded_voltage import Loaded
 from edge_models.methods.gauge.settings import HEALTH_UNIT, Settings
 
 _GAUSS_INSET = (1 - 3**-0.5) / 2
 _MOST_DROP_V, _LONGEST_TAPER_S = 65_535 / 8000, 65_535
 _STEEPEST_CPCT = 65_535 * 16
+_NEARLY_FULL_V = (given.NEARLY_FULL_MV - 0.5) / 1000  # the library compares whole millivolts
 
 
 class Ends(NamedTuple):
@@ -22,6 +23,10 @@ class Ends(NamedTuple):
     full_v: float
     full_soc: float
     taper_rate: float
+    taper_s_per_v: float
+
+    def is_near_full(self, voltage_v: Floats) -> Flags:
+        return voltage_v > self.full_v - _NEARLY_FULL_V
 
     @property
     def are_possible(self) -> bool:
@@ -41,15 +46,18 @@ def ends_of(settings: Settings, slack_v: float = 0) -> Ends:
     top_v = filled.voltage(1).item()
     empty_v = round(tuned.empty_v or emptied.voltage(0).item(), 3) + slack_v
     full_v = round(tuned.full_v or top_v, 3) + slack_v
-    fills = full_v + given.NEARLY_FULL_V > top_v
-    return Ends(empty_v, full_v, 1 if fills else filled.soc_at(full_v).item(), taper)
+    fills = full_v + _NEARLY_FULL_V > top_v
+    full_soc = 1 if fills else filled.soc_at(full_v).item()
+    rise_v = filled.rise_around(full_soc - given.TAPER_SPAN / 2, given.TAPER_SPAN / 2).item()
+    span_s = tuned.taper_gain * 3600 * given.TAPER_SPAN / given.TAPER_START
+    return Ends(empty_v, full_v, full_soc, taper, span_s / max(rise_v, given.LEAST_TAPER_RISE_V))
 
 
 class Snapshots(NamedTuple):
     """A row for each soh_snapshot_t, without its display."""
 
     load: Floats
-    count: Floats
+    counted: Floats
     held: Floats
     capacity: Floats
     margin: Floats
@@ -72,7 +80,7 @@ class Snapshots(NamedTuple):
 
     def shown_after(self, ends: Ends, shown: Floats, counts: tuple[Floats, Floats]) -> Floats:
         """The display, once the count that it follows has gone from the first to the second."""
-        moved, start = counts[1] - counts[0], self.held + counts[0] - self.count
+        moved, start = counts[1] - counts[0], self.held + counts[0] - self.counted
         full, rising = self.capacity * ends.full_soc, moved > 0
         left = np.where(rising, 1 - shown, shown)
         room = np.where(rising, full - given.SHOWN_EARLY - start, start - self.cutoff)
@@ -100,7 +108,8 @@ class Anchor(NamedTuple):
         square, noise = tabled_v**2, given.SCALE_NOISE_V**2
         wanted = (tabled_v * seen_v + noise) / (square + noise)
         by_soc_v = cell.rise_around(soc, given.SLOPE_SPAN) / 4
-        gain = np.maximum(square - noise / 4, 0) / (2 * square + noise + by_soc_v**2)
+        gain = np.maximum(square - noise / 4, 0) / (4 * square + noise + by_soc_v**2)
+        gain *= np.minimum(np.abs(loads[:, Load.RATE]) / given.SCALE_SURE_RATE, 1)
         lasting = np.clip(-given.OFFSET_PER_RATE * loads[:, Load.RATE], 0, 1)
         measured = voltage_v > 0
         wanted = np.clip(wanted, given.LEAST_SCALE, given.MOST_SCALE)
@@ -124,11 +133,12 @@ def _discharge(snapshots: Snapshots, cell: Loaded, ends: Ends, peak: Floats) -> 
 def _limits(snapshots: Snapshots, cell: Loaded) -> Snapshots:
     soc, cell = np.clip(snapshots.held / snapshots.capacity, 0, 1), cell._replace(hysteresis=-1)
     bent_v = cell.with_loads(0, 1).overpotential(soc)
+    kept_v = np.clip(given.BEND_SHARE * bent_v, 0, _MOST_DROP_V)
     lags = cell.with_loads(0, 0, given.FAST_SHARE, given.SLOW_SHARE, given.SLOWEST_SHARE)
     slope_v = cell.rise_around(soc, given.SLOPE_SPAN) / (2 * given.SLOPE_SPAN)
     drops_v = (
-        cell.with_loads(1).overpotential(soc) + np.minimum(bent_v, 0) / 2,
-        bent_v,
+        cell.with_loads(1).overpotential(soc) + (bent_v - kept_v) / 2,
+        kept_v,
         lags.overpotential(soc),
         slope_v * given.LIMIT_S / 3600,
     )
@@ -139,24 +149,25 @@ def _limits(snapshots: Snapshots, cell: Loaded) -> Snapshots:
     )
 
 
-def _taper(snapshots: Snapshots, cell: Loaded, ends: Ends) -> Snapshots:
-    middle = ends.full_soc - given.TAPER_SPAN / 2
-    cell = cell.with_rates(given.TAPER_START, given.TAPER_START)._replace(hysteresis=1)
-    rise_v = np.maximum(cell.rise_around(middle, given.TAPER_SPAN / 2), given.LEAST_TAPER_RISE_V)
-    span_s = 3600 * snapshots.capacity * given.TAPER_SPAN / given.TAPER_START
-    taper_s = cell.overpotential(middle) * span_s / rise_v
-    return snapshots._replace(taper_s=np.clip(taper_s, 0, _LONGEST_TAPER_S))
+def taper_s(cell: Loaded, ends: Ends, capacity: Floats) -> Floats:
+    """The time constant of the current at constant voltage."""
+    cell = cell.with_rates(given.TAPER_START, given.TAPER_START)
+    drop_v = cell.overpotential(ends.full_soc - given.TAPER_SPAN / 2)
+    return np.clip(drop_v * capacity * ends.taper_s_per_v, 0, _LONGEST_TAPER_S)
 
 
 def project(snapshots: Snapshots, cell: Loaded, ends: Ends, peak: Floats) -> Snapshots:
-    return _taper(_limits(_discharge(snapshots, cell, ends, peak), cell), cell, ends)
+    projected = _limits(_discharge(snapshots, cell, ends, peak), cell)
+    return projected._replace(taper_s=taper_s(cell, ends, snapshots.capacity))
 
 
 def guessed_soc(cell: Loaded, rate: Floats, voltage_v: Floats) -> tuple[Floats, Floats]:
     """And its margin, from one sample."""
-    cell = cell.with_rates(rate, rate / 2)
+    doubted = np.abs(rate) + given.GUESS_PAST_RATE
+    cell = cell.with_rates(doubted, doubted)
     hysteresis_v = cell._replace(hysteresis=1).resting(0.5) - cell.resting(0.5)
-    noise_v = given.GUESS_NOISE_V + np.abs(hysteresis_v) + np.abs(cell.overpotential(0.5)) / 3
+    noise_v = given.GUESS_NOISE_V + np.abs(hysteresis_v) + np.abs(cell.overpotential(0.5)) / 2
+    cell = cell.with_rates(rate, rate / 2)
     cell = cell._replace(hysteresis=np.clip(rate / given.GUESS_REST_RATE, -1, 1))
     low, high = cell.soc_at(voltage_v - noise_v), cell.soc_at(voltage_v + noise_v)
     return (low + high) / 2, np.maximum((high - low) / 2, given.LEAST_GUESS_MARGIN)

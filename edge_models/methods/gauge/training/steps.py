@@ -104,7 +104,7 @@ def read(recipe: GaugeRecipe, logs: Iterable[Log], seed: int) -> GaugeExamples:
     ]
     if not worn:  # A short log may end before the filter has settled.
         checked.insert(0, built_in.modelled_log(tables.settings))
-    described, ends = tuple(map(_described, cells)), usual_ends(cells)
+    described, ends = tuple(map(_described, cells)), usual_ends(cells, tables.settings)
     return GaugeExamples(checked, described, recipe, seed, tables, tuple(folds), findings, ends)
 
 
