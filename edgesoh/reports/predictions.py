@@ -137,7 +137,8 @@ def _tiles(weakest: Life, title: str) -> list[Tile]:
     if latest.resistance_mohm is not None:
         tiles.append(Tile("Its resistance", number(latest.resistance_mohm, 2, MILLIOHM)))
     if latest.soc_pct is not None:
-        tiles.append(Tile("Its state of charge", number(latest.soc_pct, 1, "%")))
+        interval = f"{number(latest.soc_low_pct, 1)} to {number(latest.soc_high_pct, 1)}"
+        tiles.append(Tile("Its state of charge", number(latest.soc_pct, 1, "%"), interval))
     if latest.discharged_ah is not None:
         energy = f"{number(latest.discharged_wh, 0, 'Wh')}, since the log began"
         tiles.append(Tile("It has given", number(latest.discharged_ah, 1, "Ah"), energy))
