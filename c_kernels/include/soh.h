@@ -260,8 +260,8 @@ typedef enum {
     SOH_ALERT_LEAK = 1,            /* the cell loses charge that its neighbours keep */
     SOH_ALERT_SUDDEN_LOSS = 2,     /* its capacity fell faster than wear explains */
     SOH_ALERT_HIGH_RESISTANCE = 4, /* its resistance is far above what is usual */
-    SOH_ALERT_CURRENT_SENSOR = 8,  /* the current is stuck, clipped or offset */
-    SOH_ALERT_VOLTAGE_SENSOR = 16  /* the voltage is stuck or glitching */
+    SOH_ALERT_CURRENT_SENSOR = 8,  /* the current is absent, stuck, clipped or offset */
+    SOH_ALERT_VOLTAGE_SENSOR = 16  /* the voltage is absent, stuck or offset */
 } soh_alert_t;
 
 /* A cell's newest estimate, however doubtful. */

@@ -56,7 +56,7 @@ CONSTANTS = (
     Constant("MONITOR_SPAN_Q8", 250, "whole records that the monitors average"),
     Constant("VOLTAGE_STUCK_AT", 3, "records in which the current disagreed"),
     Constant("CURRENT_STUCK_AT", 12, "records in which the voltage disagreed"),
-    Constant("STUCK_AT_REST", 4, "one at rest counts as so many"),
+    Constant("STUCK_AT_REST", 4, "one that reads exactly the same rest counts as so many"),
     Constant("CURRENT_CLIPPED_AT", 96, "a score that falls by 1 with each other record"),
     Constant("CLIPPING_SHOWN", 32, "it rises so when the voltage passes a plateau of current"),
     Constant("CLIPPING_DENIED", 8, "and falls so when it does not"),
@@ -207,8 +207,8 @@ ALERTS = Choice("alert", "", {  # a bit each, so add at the end
     "leak": "the cell loses charge that its neighbours keep",
     "sudden_loss": "its capacity fell faster than wear explains",
     "high_resistance": "its resistance is far above what is usual",
-    "current_sensor": "the current is stuck, clipped or offset",
-    "voltage_sensor": "the voltage is stuck or glitching",
+    "current_sensor": "the current is absent, stuck, clipped or offset",
+    "voltage_sensor": "the voltage is absent, stuck or offset",
 })
 
 WARMING_UP = 16  # as in soh_status_t
@@ -393,7 +393,7 @@ TUNING = (
     tuning("surprise_above_q24", 0.35, 0, 4, "it surprises this far above twice the usual misfit"),
     tuning("surprise_capacity_variance_q30", (8 * 0.017) ** 2, 0, 1, "for a surprise of 1"),
     tuning("surprise_offset_variance_q30", (64 * 0.0027) ** 2, 0, 1, "likewise"),
-    tuning("surprise_resistance_variance_q30", (16 * 0.006) ** 2, 0, 1, "likewise"),
+    tuning("surprise_resistance_variance_q30", (16 * 0.03) ** 2, 0, 1, "likewise"),
     tuning("surprise_bias_variance_q30", (256 * 0.002) ** 2, 0, 1, "likewise"),
     tuning("drift_pace_q24", 2.5, 0, 10, "a drift spans 2 / this squared of the filter's memory"),
     tuning("drift_pull_q24", 2.25, 0, 10, "no innovation adds more deviations to it"),
@@ -426,7 +426,7 @@ TUNING = (
     tuning("fastest_wear_q24", 8 * 0.003, 0, 8, "of health in a day, besides twice the trend"),
     tuning("alert_loss_q24", 8 * 0.03, 0, 8, "health this far below that raises sudden_loss"),
     tuning("resistance_lag_days", 10, 1, 10_000, "of its usual value; a capacity is a day too"),
-    tuning("alert_rise_q24", 0.25, 0, 10, "a rise by this share raises high_resistance"),
+    tuning("alert_rise_q24", 0.2, 0, 10, "a rise by this share raises high_resistance"),
     tuning("alert_above_pack_q24", 0.5, 0, 10, "and so does this share above the pack's mean"),
     tuning("allowed_leak_q24", 0.001, 0, 1, "of the rating in a day, beyond the neighbours' loss"),
     tuning("alert_leak_q24", 0.03, 0, 1, "so much more in all raises leak"),

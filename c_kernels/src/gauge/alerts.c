@@ -25,14 +25,17 @@ static int32_t twice_deviation_q24(const soh_cell_state_t *cell_state, soh_gauge
     return 2 * soh_kalman_deviation_q24(&cell_state->kalman, (uint32_t)state);
 }
 
-static void check_sensors(soh_cell_state_t *cell_state, const soh_tuning_t *tuning) {
+static void check_sensors(soh_cell_state_t *cell_state, const soh_step_t *step) {
+    const soh_tuning_t *tuning = &step->gauge->tuning;
     const int32_t *means_q24 = cell_state->kalman.means_q24;
     const int32_t offset_q24 = soh_magnitude(means_q24[SOH_STATE_OFFSET]);
-    const bool current = soh_current_is_stuck(cell_state) || soh_current_is_clipped(cell_state) ||
+    const bool current = (step->measurement->record.current_absent != 0u) ||
+                         soh_current_is_stuck(cell_state) || soh_current_is_clipped(cell_state) ||
                          ((offset_q24 > tuning->alert_offset_q24) &&
                           ((offset_q24 - tuning->alert_offset_q24) >
                            twice_deviation_q24(cell_state, SOH_STATE_OFFSET)));
-    const bool voltage = soh_voltage_is_stuck(cell_state) ||
+    const bool voltage = ((int32_t)cell_state->blind_records >= tuning->blind_records_to_fault) ||
+                         soh_voltage_is_stuck(cell_state) ||
                          (soh_magnitude(means_q24[SOH_STATE_BIAS]) > tuning->credible_bias_q24);
     decide(cell_state, SOH_ALERT_CURRENT_SENSOR, current, true);
     decide(cell_state, SOH_ALERT_VOLTAGE_SENSOR, voltage, true);
@@ -103,9 +106,11 @@ static void check_leak(soh_cell_state_t *cell_state, const soh_step_t *step,
     int32_t leak_q24 =
         soh_saturate(((int64_t)cell_state->leak_q24 - pack->means_q24[SOH_COMPARED_LOSS]) -
                      soh_product(tuning->allowed_leak_q24, step->usage.days_q20, 20u));
-    if ((((int64_t)own_q24[SOH_COMPARED_DOUBT] + pack->means_q24[SOH_COMPARED_DOUBT]) < most_q24) &&
-        !step->soc_reset && !step->reached_full) {
-        decide(cell_state, SOH_ALERT_LEAK, leak_q24 > most_q24, leak_q24 <= 0);
+    const int32_t doubt_q24 =
+        soh_plus(own_q24[SOH_COMPARED_DOUBT], pack->means_q24[SOH_COMPARED_DOUBT]);
+    if ((doubt_q24 < (2 * most_q24)) && !step->soc_reset && !step->reached_full) {
+        decide(cell_state, SOH_ALERT_LEAK, (leak_q24 > most_q24) && (leak_q24 > doubt_q24),
+               leak_q24 <= 0);
         leak_q24 = soh_limit(leak_q24, 0, 2 * most_q24);
     }
     cell_state->leak_q24 = soh_plus(leak_q24, own_q24[SOH_COMPARED_LOSS]);
@@ -145,7 +150,7 @@ void soh_alerts_update(soh_cell_state_t *cell_state, const soh_step_t *step, int
         soh_cell_state_resistance_q24(cell_state, step->gauge->settings);
     own_q24[SOH_COMPARED_DOUBT] =
         (twice_deviation_q24(cell_state, SOH_STATE_SOC) / 4) + (health_doubt_q24 / 16);
-    check_sensors(cell_state, tuning);
+    check_sensors(cell_state, step);
     const bool warm = (int32_t)cell_state->evidence_q8 >= SOH_WARM_Q8;
     if (warm) {
         check_capacity(cell_state, step, health_doubt_q24);

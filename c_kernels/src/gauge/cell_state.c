@@ -120,6 +120,7 @@ int32_t soh_cell_state_margin_q24(const soh_cell_state_t *cell_state, const soh_
         soh_product(above(drift_q11, tuning->usual_drift_q11), tuning->margin_per_drift_q24, 11u),
         soh_product(above(monitors_q14[SOH_MONITOR_MISFIT], tuning->usual_misfit_q14),
                     per_monitor_q24, 14u),
+        soh_product((int32_t)cell_state->current_clipped, per_monitor_q24, 8u),
         soh_product(monitors_q14[SOH_MONITOR_ODD_TEMPERATURE], per_monitor_q24, 14u),
         soh_product(monitors_q14[SOH_MONITOR_ODD_RATE], per_monitor_q24, 14u)};
     int64_t squares_q48 = 0;

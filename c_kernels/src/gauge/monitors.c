@@ -35,8 +35,8 @@ static int32_t add_to_means(soh_cell_state_t *cell_state, const soh_step_t *step
     const int32_t total_q8 = soh_limit(
         (int32_t)cell_state->evidence_q8 + soh_times(256, records_q24), 0, SOH_MONITOR_SPAN_Q8);
     const int32_t weight_q24 =
-        soh_limit(soh_quotient((int64_t)records_q24 * 256, soh_limit(total_q8, 1, INT32_MAX)), 0,
-                  SOH_ONE_Q24);
+        soh_quotient((int64_t)records_q24 * SOH_ONE_Q24,
+                     ((int64_t)cell_state->evidence_q8 * 65536) + records_q24 + 1);
     const bool odd_temperature =
         is_beyond(step->measurement->temperature_dc, step->gauge->settings->temperatures_dc,
                   tuning->odd_temperature_dc);

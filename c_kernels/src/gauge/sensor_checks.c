@@ -27,6 +27,17 @@ static plateau_t plateau_of(const soh_record_t *record, const soh_tuning_t *tuni
     return plateau;
 }
 
+/* A broken wire leaves the current reading only noise. */
+static bool reads_no_load(const soh_step_t *step) {
+    const soh_record_t *record = &step->measurement->record;
+    const int32_t rest_q16 = step->gauge->tuning.rest_rate_q24 / 256;
+    return (record->highest_q16 <= rest_q16) && (record->lowest_q16 >= -rest_q16);
+}
+
+static bool is_frozen(const soh_record_t *record) {
+    return record->highest_q16 == record->lowest_q16;
+}
+
 static void count(uint8_t *counter, int32_t change, int32_t most) {
     *counter = (uint8_t)soh_limit((int32_t)*counter + change, 0, most);
 }
@@ -41,7 +52,7 @@ void soh_sensors_before(soh_cell_state_t *cell_state, soh_step_t *step) {
             kalman, SOH_STATE_HEALTH,
             soh_product(tuning->unseen_health_variance_q30, step->usage.days_q20, 20u));
     }
-    if (record->highest_q16 != record->lowest_q16) {
+    if (!is_frozen(record) && !reads_no_load(step)) {
         cell_state->current_stuck = 0u;
     }
     if (step->measurement->voltage_unchanged == 0u) {
@@ -104,14 +115,15 @@ bool soh_sensors_after(soh_cell_state_t *cell_state, const soh_step_t *step) {
     check_clipping(cell_state, step);
     check_voltage(cell_state, step, disagrees);
 
-    /* A steady load is common, so it takes more records to call that stuck than a rest. */
-    const bool frozen = disagrees && (record->highest_q16 == record->lowest_q16) &&
-                        (step->usage.break_kind == SOH_BREAK_NONE) &&
-                        (cell_state->voltage_stuck == 0u);
-    if (frozen) {
-        const bool resting = step->usage.loads_q24[SOH_LOAD_SIZE] <= tuning->rest_rate_q24;
-        count(&cell_state->current_stuck, resting ? (int32_t)SOH_STUCK_AT_REST : 1,
+    /* A steady load and a noisy rest are common, so each alone counts for little. */
+    const bool frozen = is_frozen(record);
+    const bool idle = reads_no_load(step);
+    const bool suspect = disagrees && (frozen || idle) &&
+                         (step->usage.break_kind == SOH_BREAK_NONE) &&
+                         (cell_state->voltage_stuck == 0u);
+    if (suspect) {
+        count(&cell_state->current_stuck, (frozen && idle) ? (int32_t)SOH_STUCK_AT_REST : 1,
               SOH_CURRENT_STUCK_AT);
     }
-    return !frozen && !soh_current_is_stuck(cell_state);
+    return !suspect && !soh_current_is_stuck(cell_state);
 }

@@ -30,7 +30,7 @@
 #define SOH_MONITOR_SPAN_Q8 64000 /* whole records that the monitors average */
 #define SOH_VOLTAGE_STUCK_AT 3    /* records in which the current disagreed */
 #define SOH_CURRENT_STUCK_AT 12   /* records in which the voltage disagreed */
-#define SOH_STUCK_AT_REST 4       /* one at rest counts as so many */
+#define SOH_STUCK_AT_REST 4       /* one that reads exactly the same rest counts as so many */
 #define SOH_CURRENT_CLIPPED_AT 96 /* a score that falls by 1 with each other record */
 #define SOH_CLIPPING_SHOWN 32     /* it rises so when the voltage passes a plateau of current */
 #define SOH_CLIPPING_DENIED 8     /* and falls so when it does not */

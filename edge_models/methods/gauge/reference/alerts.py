@@ -45,9 +45,10 @@ def _check_sensors(cell: CellState, step: Step) -> None:
     unsure = kalman.deviation(State.OFFSET)
     offset = above(abs(kalman.means[State.OFFSET]) - 2 * unsure, tuning.alert_offset, unsure + 0.01)
     broken = sensor_checks.current_is_stuck(cell) or sensor_checks.current_is_clipped(cell)
-    _decide(cell, Alert.CURRENT_SENSOR, broken or offset)
+    _decide(cell, Alert.CURRENT_SENSOR, broken or offset or step.record.current_absent)
     biased = above(abs(kalman.means[State.BIAS]), tuning.credible_bias, 0.3)
-    _decide(cell, Alert.VOLTAGE_SENSOR, sensor_checks.voltage_is_stuck(cell) or biased)
+    blind = cell.blind_records >= tuning.blind_records_to_fault
+    _decide(cell, Alert.VOLTAGE_SENSOR, sensor_checks.voltage_is_stuck(cell) or biased or blind)
 
 
 def _check_capacity(cell: CellState, step: Step) -> None:
@@ -89,8 +90,9 @@ def _check_resistance(cell: CellState, step: Step, own_v: float, pack: Compared 
 def _check_leak(cell: CellState, step: Step, own: Compared, pack: Compared) -> None:
     most, above = step.gauge.tuning.alert_leak, step.decider.above
     leak = cell.leak - pack.loss - step.gauge.tuning.allowed_leak * step.usage.days
-    if above(most, own.doubt + pack.doubt, most / 10) and not (step.soc_reset or step.reached_full):
-        raised = above(leak, 0 if cell.alerts & Alert.LEAK else most, most / 5)
+    doubt = own.doubt + pack.doubt
+    if above(2 * most, doubt, most / 5) and not (step.soc_reset or step.reached_full):
+        raised = above(leak, 0 if cell.alerts & Alert.LEAK else max(most, doubt), most / 5)
         _decide(cell, Alert.LEAK, raised)
         leak = limit(leak, 0, 2 * most)
     cell.leak = leak + own.loss

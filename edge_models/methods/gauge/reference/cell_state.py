@@ -45,6 +45,7 @@ def margin(cell: CellState, gauge: Gauge) -> float:
         min(by_information, tuning.widest_by_information) * cell.evidence / MONITOR_SPAN,
         monitors.surprise(cell, tuning) * tuning.margin_per_surprise,
         (abs(cell.drifts[Drift.HEALTH]) - tuning.usual_drift) * tuning.margin_per_drift,
+        tuning.margin_per_monitor * cell.current_clipped / 256,
         *(tuning.margin_per_monitor * x for x in (misfit - tuning.usual_misfit, *odd_shares)),
     )
     return math.hypot(*(limit(part, 0, 1) for part in parts))

@@ -26,10 +26,10 @@ def _is_odd_load(step: Step) -> bool:
 
 def _add_to_means(cell: CellState, step: Step) -> float:
     tuning, records = step.gauge.tuning, step.usage.records
-    # In 256ths. While there are few, their rounding decides the weight.
+    weight = records / (cell.evidence + records + 2**-24)
+    # In 256ths. While there are few, their rounding decides the next weight.
     cell.evidence = min(cell.evidence + round(256 * records) / 256, MONITOR_SPAN)
     step.decider.marginal |= records > 0 and cell.evidence < 1
-    weight = min(records / max(cell.evidence, 1 / 256), 1)
     odd_dc = step.temperature_dc - limit(step.temperature_dc, *step.gauge.settings.temperatures_dc)
     misfit = min(step.innovation.misfit, _WORST_MISFIT)
     latest = misfit, abs(odd_dc) > tuning.odd_temperature_dc, _is_odd_load(step)

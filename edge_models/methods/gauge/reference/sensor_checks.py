@@ -41,7 +41,7 @@ def before(cell: CellState, step: Step) -> None:
     if current_is_stuck(cell):
         filter.reset_soc(cell.kalman)
         cell.kalman.add_variance(State.HEALTH, tuning.unseen_health_variance * step.usage.days)
-    if not _is_frozen(step):
+    if not (_is_frozen(step) or _reads_no_load(step)):
         cell.current_stuck = 0
     if not record.voltage_unchanged:
         cell.voltage_stuck = 0
@@ -56,6 +56,11 @@ def _is_frozen(step: Step) -> bool:
     highest, lowest = step.record.extremes
     step.decider.marginal |= 0 < highest - lowest <= 2**-16
     return highest == lowest
+
+
+def _reads_no_load(step: Step) -> bool:
+    highest, lowest = step.record.extremes
+    return not step.decider.above(max(highest, -lowest), step.gauge.tuning.rest_rate, _ROUNDING)
 
 
 def _check_clipping(cell: CellState, step: Step) -> None:
@@ -91,9 +96,9 @@ def after(cell: CellState, step: Step) -> bool:
     tuning = step.gauge.tuning
     _check_clipping(cell, step)
     _check_voltage(cell, step)
-    suspect = _is_frozen(step) and step.usage.break_kind == Break.NONE and not cell.voltage_stuck
-    if frozen := suspect and step.misfit_above(tuning.disagreement):
-        loaded = step.rate_above(step.usage.loads[Load.SIZE], tuning.rest_rate)
-        counted = cell.current_stuck + (1 if loaded else description.STUCK_AT_REST)
+    frozen, idle = _is_frozen(step), _reads_no_load(step)
+    suspect = (frozen or idle) and step.usage.break_kind == Break.NONE and not cell.voltage_stuck
+    if suspect := suspect and step.misfit_above(tuning.disagreement):
+        counted = cell.current_stuck + (description.STUCK_AT_REST if frozen and idle else 1)
         cell.current_stuck = min(counted, description.CURRENT_STUCK_AT)
-    return not frozen and not current_is_stuck(cell)
+    return not suspect and not current_is_stuck(cell)

@@ -35,7 +35,7 @@ _LEAST_LOG_NOISE = float(np.log(0.001 / _UNIT_V))
 _RUN_BIAS_SHARE = 0.3
 _EXAMPLES = 2000
 # Few records, as from one new cell, would be learned by heart, which misleads on a worn cell.
-_RECORDS_PER_STEP = 3
+_RECORDS_PER_STEP = 1
 _FOLD_SHARE = 0.4  # of the steps, for the fits that only calibrate
 
 # The first layer is fitted on inputs of about equal worth, and rescaled for int8 afterwards.
