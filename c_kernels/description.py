@@ -292,6 +292,7 @@ class Tuning(NamedTuple):
     margin_per_surprise: float
     margin_per_drift: float
     usual_drift: float
+    margin_per_wear: float
     margin_by_information: float
     widest_by_information: float
     soc_margin_floor: float
@@ -481,6 +482,7 @@ TUNING = {
     "margin_per_surprise_q24": ("margin_per_surprise", 24, 5200936),
     "margin_per_drift_q24": ("margin_per_drift", 24, 83886),
     "usual_drift_q11": ("usual_drift", 11, 6144),
+    "margin_per_wear_q24": ("margin_per_wear", 24, 0),
     "margin_by_information_q24": ("margin_by_information", 24, 2516582),
     "widest_by_information_q24": ("widest_by_information", 24, 4194304),
     "soc_margin_floor_q24": ("soc_margin_floor", 24, 285212),

@@ -418,6 +418,7 @@ TUNING = (
     tuning("margin_per_surprise_q24", 0.31, 0, 1, "of the rating, for a surprise of 1"),
     tuning("margin_per_drift_q24", 0.005, 0, 1, "for each 1 of health's drift beyond the next"),
     tuning("usual_drift_q11", 3, 0, 15, "a drift up to this widens no interval"),
+    tuning("margin_per_wear_q24", 0, 0, 1, "for health below the usual, if ageing is assumed"),
     tuning("margin_by_information_q24", 0.15, 0, 10, "of the rating, over the mean information"),
     tuning("widest_by_information_q24", 0.25, 0, 1, "that adds no more"),
     tuning("soc_margin_floor_q24", 0.017, 0, 1, "what the model's own error adds to SOC's margin"),

@@ -111,11 +111,14 @@ int32_t soh_cell_state_margin_q24(const soh_cell_state_t *cell_state, const soh_
     const uint16_t *monitors_q14 = cell_state->monitors_q14;
     const int32_t deviation = soh_kalman_deviation_q24(&cell_state->kalman, SOH_STATE_HEALTH) / 8;
     const int32_t drift_q11 = soh_magnitude(cell_state->drifts_q11[SOH_DRIFT_HEALTH]);
+    const int32_t wear_q24 =
+        above(gauge->settings->usual_health, cell_state->kalman.means_q24[SOH_STATE_HEALTH]) / 8;
     const int32_t per_monitor_q24 = tuning->margin_per_monitor_q24;
     const int32_t parts_q24[] = {
         soh_times(deviation, gauge->settings->margin_gain),
         gauge->settings->margin_floor,
         margin_by_information_q24(cell_state, tuning),
+        soh_times(wear_q24, tuning->margin_per_wear_q24),
         soh_times(soh_monitors_surprise_q24(cell_state, tuning), tuning->margin_per_surprise_q24),
         soh_product(above(drift_q11, tuning->usual_drift_q11), tuning->margin_per_drift_q24, 11u),
         soh_product(above(monitors_q14[SOH_MONITOR_MISFIT], tuning->usual_misfit_q14),

@@ -181,30 +181,31 @@ const soh_tuning_word_t soh_tuning_words[SOH_TUNING_WORDS] = {
     {0xd2990ddu, 228u, 15u},  /* margin_per_surprise_q24 */
     {0x422b0b74u, 232u, 15u}, /* margin_per_drift_q24 */
     {0xe38b4u, 236u, 9u},     /* usual_drift_q11 */
-    {0xfb03b25fu, 240u, 20u}, /* margin_by_information_q24 */
-    {0x329d302fu, 244u, 15u}, /* widest_by_information_q24 */
-    {0x2f96551bu, 248u, 15u}, /* soc_margin_floor_q24 */
-    {0xf8e6a14eu, 252u, 24u}, /* alert_offset_q24 */
-    {0x21ad1cd2u, 256u, 19u}, /* fastest_wear_q24 */
-    {0xd331fe8du, 260u, 19u}, /* alert_loss_q24 */
-    {0x6c37e67au, 264u, 29u}, /* resistance_lag_days */
-    {0x36708a8cu, 268u, 20u}, /* alert_rise_q24 */
-    {0xee8f8e91u, 272u, 20u}, /* alert_above_pack_q24 */
-    {0x8e5d23c5u, 276u, 15u}, /* allowed_leak_q24 */
-    {0x69cfde10u, 280u, 15u}, /* alert_leak_q24 */
-    {0x29aac82bu, 284u, 19u}, /* compared_health_q24 */
-    {0xd8844477u, 288u, 8u},  /* initial_soh_cpct */
-    {0x244ad66bu, 292u, 28u}, /* initial_margin_cpct */
-    {0x4e87df0bu, 296u, 18u}, /* empty_v_q24 */
-    {0xcfc61ba4u, 300u, 18u}, /* full_v_q24 */
-    {0xa3cffdcfu, 304u, 20u}, /* taper_rate_q24 */
-    {0x5f0ce2d4u, 308u, 36u}, /* taper_gain_q24 */
-    {0x6c99812cu, 344u, 0u},  /* first_means_q24.transient */
-    {0xe9fcb8deu, 348u, 0u},  /* first_means_q24.lost_capacity */
-    {0x286f3c3au, 384u, 23u}, /* first_variances_q30.transient */
-    {0x625f1e6cu, 388u, 23u}, /* first_variances_q30.lost_capacity */
-    {0xd955dae4u, 424u, 23u}, /* wear_variances_q30.transient */
-    {0xe6a86027u, 428u, 23u}, /* wear_variances_q30.lost_capacity */
+    {0xc850b5bau, 240u, 15u}, /* margin_per_wear_q24 */
+    {0xfb03b25fu, 244u, 20u}, /* margin_by_information_q24 */
+    {0x329d302fu, 248u, 15u}, /* widest_by_information_q24 */
+    {0x2f96551bu, 252u, 15u}, /* soc_margin_floor_q24 */
+    {0xf8e6a14eu, 256u, 24u}, /* alert_offset_q24 */
+    {0x21ad1cd2u, 260u, 19u}, /* fastest_wear_q24 */
+    {0xd331fe8du, 264u, 19u}, /* alert_loss_q24 */
+    {0x6c37e67au, 268u, 29u}, /* resistance_lag_days */
+    {0x36708a8cu, 272u, 20u}, /* alert_rise_q24 */
+    {0xee8f8e91u, 276u, 20u}, /* alert_above_pack_q24 */
+    {0x8e5d23c5u, 280u, 15u}, /* allowed_leak_q24 */
+    {0x69cfde10u, 284u, 15u}, /* alert_leak_q24 */
+    {0x29aac82bu, 288u, 19u}, /* compared_health_q24 */
+    {0xd8844477u, 292u, 8u},  /* initial_soh_cpct */
+    {0x244ad66bu, 296u, 28u}, /* initial_margin_cpct */
+    {0x4e87df0bu, 300u, 18u}, /* empty_v_q24 */
+    {0xcfc61ba4u, 304u, 18u}, /* full_v_q24 */
+    {0xa3cffdcfu, 308u, 20u}, /* taper_rate_q24 */
+    {0x5f0ce2d4u, 312u, 36u}, /* taper_gain_q24 */
+    {0x6c99812cu, 348u, 0u},  /* first_means_q24.transient */
+    {0xe9fcb8deu, 352u, 0u},  /* first_means_q24.lost_capacity */
+    {0x286f3c3au, 388u, 23u}, /* first_variances_q30.transient */
+    {0x625f1e6cu, 392u, 23u}, /* first_variances_q30.lost_capacity */
+    {0xd955dae4u, 428u, 23u}, /* wear_variances_q30.transient */
+    {0xe6a86027u, 432u, 23u}, /* wear_variances_q30.lost_capacity */
 };
 
 const soh_saved_field_t soh_saved_fields[SOH_SAVED_FIELDS] = {

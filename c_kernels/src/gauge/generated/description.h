@@ -336,6 +336,7 @@ typedef struct {
     int32_t margin_per_surprise_q24;    /* of the rating, for a surprise of 1 */
     int32_t margin_per_drift_q24;       /* for each 1 of health's drift beyond the next */
     int32_t usual_drift_q11;            /* a drift up to this widens no interval */
+    int32_t margin_per_wear_q24;        /* for health below the usual, if ageing is assumed */
     int32_t margin_by_information_q24;  /* of the rating, over the mean information */
     int32_t widest_by_information_q24;  /* that adds no more */
     int32_t soc_margin_floor_q24;       /* what the model's own error adds to SOC's margin */
@@ -429,7 +430,7 @@ typedef struct {
 #define SOH_TAG_COVARIANCES 0x7354u
 #define SOH_TAG_STATUS 0x1aa2u
 #define SOH_RANGES 39u
-#define SOH_TUNING_WORDS 84u
+#define SOH_TUNING_WORDS 85u
 #define SOH_SAVED_FIELDS 38u
 #define SOH_SAVED_BYTES 956u
 #define SOH_UNTAGGED_FIELDS 18u

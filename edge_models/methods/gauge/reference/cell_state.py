@@ -43,6 +43,7 @@ def margin(cell: CellState, gauge: Gauge) -> float:
         HEALTH_UNIT * cell.kalman.deviation(State.HEALTH) * settings.margin_gain,
         settings.margin_floor,
         min(by_information, tuning.widest_by_information) * cell.evidence / MONITOR_SPAN,
+        (HEALTH_UNIT * settings.usual_health - health(cell)) * tuning.margin_per_wear,
         monitors.surprise(cell, tuning) * tuning.margin_per_surprise,
         (abs(cell.drifts[Drift.HEALTH]) - tuning.usual_drift) * tuning.margin_per_drift,
         tuning.margin_per_monitor * cell.current_clipped / 256,

@@ -1,5 +1,6 @@
 """Fits the tables that carry the voltage curve, by robust least squares."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -93,8 +94,16 @@ def _familiar_loads(dataset: Dataset) -> dict[str, float]:
     }
 
 
-def fit_tables(dataset: Dataset, start: Settings, learns_age: bool = True) -> Tables:
-    """`start` has the rating, and the tables from which the fit moves as far as the logs show."""
+def fit_tables(
+    dataset: Dataset,
+    start: Settings,
+    learns_age: bool = True,
+    firmness: Sequence[float] = (1,) * LOAD_TERMS,
+) -> Tables:
+    """`start` has the rating, and the tables from which the fit moves as far as the logs show.
+
+    `firmness` says how hard each load term's table is held to its start.
+    """
     seen_dc = np.rint(np.percentile(dataset.temperature_dc, [1, 99])).astype(int)
     seen_dc = seen_dc if start.reads_temperature else np.array([250, 250])
     dataset = dataset._replace(temperature_dc=np.clip(dataset.temperature_dc, *seen_dc))
@@ -113,7 +122,7 @@ def fit_tables(dataset: Dataset, start: Settings, learns_age: bool = True) -> Ta
     penalty = linalg.block_diag(
         _penalty(FINE_KNOTS, 2, 0.09, 1e-7) + any(start.curve) * _penalty(FINE_KNOTS, 1, 0.1, 0),
         _penalty(FINE_KNOTS, 1, 3, 1e-3),
-        *[_penalty(COARSE_KNOTS, 1, 3, 0.3)] * len(load_terms),
+        *(firm * _penalty(COARSE_KNOTS, 1, 3, 0.3) for firm in (*firmness, 1)),
         10 * np.eye(life.shape[1]),
     )
     started = cell_model.from_tables(start, dataset.soc, dataset.loads, dataset.temperature_dc)
