@@ -194,7 +194,12 @@ class _Run:
                 count = sum(outcome.rows.stop <= end for outcome in own)
             else:
                 count = sum(outcome.cycle_count <= last_cycle for outcome in own)
-            stretches.append(Stretch(settled, own[:count], readings))
+            # An outcome's rows take in the next cycle's first, if that shares their last stamp.
+            within = [
+                each._replace(rows=slice(each.rows.start, min(each.rows.stop, end)))
+                for each in own[:count]
+            ]
+            stretches.append(Stretch(settled, within, readings))
             del held[:count]
         return stretches
 

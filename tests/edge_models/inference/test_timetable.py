@@ -102,6 +102,17 @@ def test_an_estimate_stands_through_days_without_a_record(gauge, log, every_s):
     assert standing == estimated(predict(gauge, log)[2]) and standing.soh_pct
 
 
+def test_a_cycle_may_start_at_the_last_ones_time_stamp(gauge, log):
+    outcomes = integer_reference(gauge.model, log)
+    ends = [each.rows.stop - 1 for each in outcomes if each.pushed > each.rows.stop]
+    rows = np.sort(np.r_[np.arange(len(log.time_s)), ends])
+    starts = np.flatnonzero(np.diff(rows, prepend=-1) == 0)
+    cycle_count = starts.searchsorted(np.arange(len(rows)), "right")
+    log = replace(select_rows(log, rows), cycle_count=cycle_count, labels=None)
+    pieces = [rows_of(log, *ends) for ends in zip([0, *starts], [*starts, None], strict=True)]
+    assert predict_pieces(gauge, pieces)[0] == predict(gauge, log)
+
+
 def test_rows_by_time_are_even_and_end_with_the_last_estimate(gauge, log):
     log = select_cycles(log, 2, None)
     rows = predict(gauge, log, every_s=HOUR_S)
