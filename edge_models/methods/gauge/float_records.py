@@ -1,6 +1,7 @@
 """A recorder in float. It starts from the integer samples, and takes nothing from the library."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
@@ -66,6 +67,23 @@ class _Stream:
     def explained_mv(self, sample: int) -> int:
         step_ma = abs(int(self.current_ma[sample] - self.current_ma[sample - 1]))
         return _STEADY_MV + _MV_PER_C * step_ma // self.rated_mah
+
+
+@lru_cache(maxsize=1)
+def _cut_once(table: bytes, rated_mah: int, woken: tuple[Wake, ...]) -> _Stream:
+    time_ms, current_ma = np.frombuffer(table, np.int64).reshape(2, -1)
+    cuts = cut(time_ms.tolist(), current_ma.tolist(), rated_mah, woken)
+    return _Stream(cuts, current_ma, rated_mah)
+
+
+def _stream_of(
+    time_ms: NDArray[np.uint32],
+    current_ma: NDArray[np.int32],
+    rated_mah: int,
+    woken: Iterable[Wake],
+) -> _Stream:
+    """Cutting is slow, and a log's records and each cell's reading all need the same cuts."""
+    return _cut_once(np.array([time_ms, current_ma], np.int64).tobytes(), rated_mah, tuple(woken))
 
 
 def _memories(
@@ -311,8 +329,7 @@ def float_records(
     There is at least one sample. A temperature is NaN where the record has none.
     """
     pack = _as_pack(samples)
-    cuts = cut(pack.time_ms.tolist(), pack.current_ma.tolist(), rated_mah, woken)
-    stream = _Stream(cuts, pack.current_ma.astype(int), rated_mah)
+    stream = _stream_of(pack.time_ms, pack.current_ma, rated_mah, woken)
     shared = _lead_ins(stream) | _means(stream) | _extremes(stream)
 
     def column(table: Any, cell: int) -> Any:
@@ -357,9 +374,8 @@ def float_presents(
     leading_mv: NDArray[np.uint16] | None = None,
 ) -> Presents:
     """In a pack, `leading_mv` is the first cell's voltage, with which the reading starts."""
-    cuts = cut(samples["time_ms"].tolist(), samples["current_ma"].tolist(), rated_mah, woken)
-    stream = _Stream(cuts, samples["current_ma"].astype(int), rated_mah)
-    numbers = np.arange(len(stream.rows))
+    stream = _stream_of(samples["time_ms"], samples["current_ma"], rated_mah, woken)
+    cuts, numbers = stream.cuts, np.arange(len(stream.rows))
     first, last = np.array(cuts.steps, int).reshape(-1, 2).T
     step_ms = stream.time_ms[last] - stream.time_ms[first]
     charge = stream.charge
