@@ -20,12 +20,22 @@ class Fault(NamedTuple):
         return text
 
 
+_BASE = "c_kernels/src/base/"
 _RUNTIME = "c_kernels/src/runtime/"
 _CYCLE = "c_kernels/src/cycle/"
 _FRONT_END = _CYCLE + "front_end/"
 _GAUGE = "c_kernels/src/gauge/"
 _COMPILER = "edge_models/compiler/"
 _IMAGE = "edge_models/methods/cycle/image.py"
+
+# As if the self-test's answer had been made anew with the fault in place.
+NEW_KNOWN_ANSWER = Fault(
+    "a self-test that passes",
+    "gauge",
+    _GAUGE + "gauge.c",
+    r"==\s+SOH_GAUGE_EXPECTED_ANSWER",
+    "!= 0u",
+)
 
 # fmt: off
 FAULTS = [
@@ -68,7 +78,7 @@ FAULTS = [
           r"readout->bias_q16", "readout->bias_q16 * (output != 1)"),
     Fault("a knot from its neighbour's output", "tops", _CYCLE + "readout.c",
           r"(OUTPUT_FIRST_KNOT \+ \S*knot) - 1u?", r"\1 / 2"),
-    Fault("a wrong coefficient in the remaining life", "tops", _CYCLE + "readout.c",
+    Fault("a wrong coefficient in the remaining life", "tops", _BASE + "power_of_two.c",
           r"45553", "35553"),
     Fault("a remaining life without its margin", "tops", _CYCLE + "readout.c",
           r"pace_q16 \+ margin_q16", "pace_q16"),
@@ -79,11 +89,11 @@ FAULTS = [
     Fault("a pack that names its strongest cell", "partial", "c_kernels/src/cell/pack.c",
           r"soh_cpct < summary->weakest_cpct", "soh_cpct > summary->weakest_cpct"),
 
-    Fault("a gauge that counts charge 0.5 % high", "gauge", _GAUGE + "recorder.c",
-          r"#define MS_PER_HOUR 3600000", "#define MS_PER_HOUR 3582000"),
-    Fault("a gauge's lag of the wrong length", "gauge", _GAUGE + "recorder.c",
-          r"40000, 300000,", "40000, 330000,"),
-    Fault("a gauge that reads voltage 4 mV low", "gauge", _GAUGE + "gauge.c",
+    Fault("a gauge that counts charge 0.5 % high", "gauge", _GAUGE + "stretch.c",
+          r"rated_mah \* 7200000", "rated_mah * 7164000"),
+    Fault("a gauge's lag of the wrong length", "gauge", _GAUGE + "stretch.c",
+          r"#define SLOW_MS 300000", "#define SLOW_MS 400000"),
+    Fault("a gauge that reads voltage 4 mV low", "gauge", _GAUGE + "hand_over.c",
           r"65536\.0 / 8000", "65536.0 / 8008"),
     Fault("a gauge that ignores its network", "gauge", _GAUGE + "cell_voltage.c",
           r"(voltage_q24, )added", r"\1added / 1024"),
@@ -93,8 +103,24 @@ FAULTS = [
           r"input_centres\[i\]", "input_centres[i / 2u]"),
     Fault("a gauge's correction at half its gain", "gauge", _GAUGE + "kalman.c",
           r"(score_q24, )30u", r"\g<1>31u"),
-    Fault("a gauge that wears too slowly", "gauge", _GAUGE + "filter.c",
-          r"86400", "864000"),
+    Fault("a gauge that wears too slowly", "gauge", _GAUGE + "usage.c",
+          r"86400000", "864000000"),
+    Fault("a gauge's network fed at a scale of 0.7", "gauge", _GAUGE + "cell_voltage.c",
+          r"(input_gains_q16\[i\])", r"\1 / 10 * 7"),
+    Fault("a gauge's temperature stuck", "gauge", _GAUGE + "hand_over.c",
+          r"soh_temperature_dc\(flags\)", "250"),
+    Fault("a gauge's sleeps ten times too short", "gauge", _GAUGE + "recorder.c",
+          r"(unseen_s = pause->gap_s)", r"\1 / 10u"),
+    Fault("a gauge's charge rate doubled", "gauge", _GAUGE + "stretch.c",
+          r"(>charge_rate_q16 = )weighted", r"\g<1>2 * weighted"),
+    Fault("a gauge's misfit always zero", "gauge", _GAUGE + "measurement.c",
+          r"(innovation->misfit_q24 = )", r"\g<1>0 * "),
+    Fault("a gauge that adds no doubt after a reset", "gauge", _GAUGE + "filter.c",
+          r"tuning->unseen_(health|trend)_variance_q30", "0"),
+    Fault("a gauge that never searches for SOC", "gauge", _GAUGE + "measurement.c",
+          r"(> tuning->search_above_q24)", r"\1 * 100"),
+    Fault("a gauge that is never surprised", "gauge", _GAUGE + "monitors.c",
+          r"surprise_q24 > 0", "surprise_q24 < 0"),
     Fault("a gauge's interval without its floor", "gauge", _GAUGE + "cell_state.c",
           r"settings->margin_floor", "0"),
     Fault("a gauge that says ok however badly it fits", "gauge", _GAUGE + "cell_state.c",

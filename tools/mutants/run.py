@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tools.mutants.faults import Fault
+from tools.mutants.faults import NEW_KNOWN_ANSWER, Fault
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -21,6 +21,7 @@ class Copy:
             shutil.copytree(ROOT / name, self._tree / name)
         build = self._tree / "c_kernels" / "build.py"  # optimizing takes longer than a trial
         build.write_text(build.read_text().replace('"-O3"', '"-O0"'))
+        (self._tree / NEW_KNOWN_ANSWER.file).write_text(NEW_KNOWN_ANSWER.planted_in(self._tree))
         self._environment = os.environ | {
             "PYTHONPATH": str(self._tree),
             "PYTHONDONTWRITEBYTECODE": "1",  # an edit within a second would not be noticed

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from c_kernels import Outcome, Stage
 from c_kernels.binding.pack import PackSamples
-from c_kernels.description import GAUGE_OUTPUTS, NETWORK_POINTS, State
+from c_kernels.description import GAUGE_OUTPUTS, State
 from edge_models.cells.packs import pack_samples
 from edge_models.cells.samples import rated_mah, to_samples, wakes
 from edge_models.compiler import CompiledNetwork, TensorSpec
@@ -38,6 +38,7 @@ from edge_models.references.networks import Files, compiled_networks
 _RECORD_V, _RECORD_CHARGE, _RECORD_LOAD, _RECORD_RATE = 2e-4, 1e-4, 0.01, 2**-13
 _NETWORK_STEPS, _MEAN_NETWORK_STEPS, _RECENT_READS = 64, 5, 50
 _ROUNDING_PP = 0.015
+_GRID_POINTS = 4, 1  # a stride that is rounded the other way moves the first of five points too
 # Sound integers rejoin on a few records in a hundred at worst, and a fault on far more.
 _REJOINED_SHARE, _SPARE_REJOINS = 0.1, 15
 
@@ -122,9 +123,11 @@ def _record_links(settings: Settings, own: Records, wanted: Records) -> Iterator
     yield _Link("the record's", "units", next(whole), next(whole), 0, names)
     yield _Link("the record's time at extreme", "ms", own.at_extremes_ms, wanted.at_extremes_ms, 0)
     yield _Link("the record's voltage", "V", own.voltage_v, wanted.voltage_v, _RECORD_V)
-    for name in ("charges", "middle", "balanced", "unseen"):
+    for name in ("charges", "middle", "balanced"):
         numbers = getattr(own, name), getattr(wanted, name)
         yield _Link(f"the record's {name}", "capacities", *numbers, _RECORD_CHARGE)
+    rough = _RECORD_CHARGE + wanted.unseen / 100  # a rounded rate, times a long gap
+    yield _Link("the record's unseen charge", "capacities", own.unseen, wanted.unseen, rough)
     for name in ("extremes", "gap_rates"):
         numbers = getattr(own, name), getattr(wanted, name)
         yield _Link(f"the record's {name}", "C", *numbers, _RECORD_RATE * (1 + np.abs(numbers[1])))
@@ -161,19 +164,14 @@ def _state_links(
     findings: NDArray[np.void], followed: Followed, repeated: single_steps.Repeated
 ) -> Iterator[_Link]:
     own, names = following.library_rows(findings), following.COLUMN_NAMES
-    yield _Link("after one step, the filter's", "units", own, *repeated, names)
+    yield _Link(
+        "after one step, the filter's", "units", own, repeated.rows, repeated.allowed, names
+    )
     allowed = following.FAULT_PER_ALLOWED * following.allowed_about(followed.rows)
     yield _Link("the filter's", "units", own, followed.rows, allowed, names)
-
-    # A rejoin forgives the rounding of the grid, but not a search that went elsewhere.
-    middles, strides = followed.grids.T
-    searched = (findings["points"] == NETWORK_POINTS) & (findings["soc_reset"] == 0)
-    searched &= ~np.isin(strides, (0, 4))
-    grids = findings["first_index"] + 2 * findings["stride"], findings["stride"]
-    away = (np.column_stack(grids) - followed.grids) * searched[:, None]
-    allowed = np.column_stack([4 + 2 * strides, 3 + strides / 2])
-    yield _Link("the grid's", "points", away, 0, allowed, ("middle", "stride"))
-    most = _SPARE_REJOINS + _REJOINED_SHARE * np.arange(len(middles))
+    apart = repeated.grids_apart
+    yield _Link("the error of the grid's", "points", apart, 0, _GRID_POINTS, ("start", "stride"))
+    most = _SPARE_REJOINS + _REJOINED_SHARE * np.arange(len(own))
     yield _Link("up to here, the number of rejoins", "times", followed.rejoined.cumsum(), 0, most)
 
 

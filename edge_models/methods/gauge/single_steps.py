@@ -31,6 +31,7 @@ class Repeated(NamedTuple):
 
     rows: Floats
     allowed: Floats
+    grids_apart: Floats  # in the first grid point that was read, and in the stride
 
 
 def _chosen(findings: NDArray[np.void]) -> list[int]:
@@ -58,6 +59,7 @@ def repeat(
 ) -> Repeated:
     """The records are the library's own."""
     rows, chosen = following.library_rows(findings), _chosen(findings)
+    grids_apart = np.zeros((len(rows), 2))
     for number, before in zip(
         chosen, following.states_found(findings[np.array(chosen, int) - 1]), strict=True
     ):
@@ -65,7 +67,10 @@ def repeat(
         depth = alerts.depth(cell.kalman)
         step = update(cell, _with_outputs(gauge, outcomes[number], head), records[number])
         alerts.update(cell, step, depth, neighbours=[])
-        same_grid = step.innovation[:2] == (finding["first_index"], finding["stride"])
-        if same_grid and not step.decider.marginal:
+        if step.decider.marginal:
+            continue
+        grid = finding["first_index"], finding["stride"]
+        grids_apart[number] = np.subtract(grid, step.innovation[:2])
+        if not grids_apart[number].any():
             np.copyto(rows[number], following.float_row(cell, step), where=_REPEATED)
-    return Repeated(rows, _SHARE_OF_ALLOWED * following.allowed_about(rows))
+    return Repeated(rows, _SHARE_OF_ALLOWED * following.allowed_about(rows), grids_apart)

@@ -10,7 +10,6 @@ import pytest
 from c_kernels.sources import INCLUDE_DIR, SOURCE_DIR
 from firmware_bridge.boards.toolchain import tool_environment
 
-
 pytestmark = pytest.mark.compiles
 MOST = 2**31 - 1
 
