@@ -14,12 +14,12 @@
 #define FINE_BITS 10u /* knots are 2 to this power apart */
 #define COARSE_BITS 13u
 
-static int32_t times(int32_t a, int32_t b) {
+static int32_t scaled_by(int32_t a, int32_t b) {
     return (int32_t)(((int64_t)a * b) >> 16);
 }
 
-void soh_loaded_start(soh_loaded_t *cell, const soh_gauge_settings_t *settings, int32_t health,
-                      int32_t temperature_dc) {
+SOH_COLD void soh_loaded_start(soh_loaded_t *cell, const soh_gauge_settings_t *settings,
+                               int32_t health, int32_t temperature_dc) {
     const int32_t seen_dc =
         soh_limit(temperature_dc, settings->temperatures_dc[0], settings->temperatures_dc[1]);
     *cell = (soh_loaded_t){.settings = settings,
@@ -30,18 +30,17 @@ void soh_loaded_start(soh_loaded_t *cell, const soh_gauge_settings_t *settings, 
                            .scale = SOH_ONE_Q16};
 }
 
-void soh_loaded_set_loads(soh_loaded_t *cell, const int32_t *loads) {
+SOH_COLD void soh_loaded_set_loads(soh_loaded_t *cell, const int32_t *loads) {
     for (uint32_t i = 0u; i < LOADS; i++) {
         const int32_t load = soh_product(loads[i], cell->load_factor, 16u);
-        cell->terms[i] = times(soh_limit(load, -MOST_RATE, MOST_RATE), cell->scale);
-        cell->terms[LOADS + i] = times(cell->terms[i], cell->cold);
+        cell->terms[i] = scaled_by(soh_limit(load, -MOST_RATE, MOST_RATE), cell->scale);
+        cell->terms[LOADS + i] = scaled_by(cell->terms[i], cell->cold);
     }
-    cell->terms[2u * LOADS] = times(cell->terms[SOH_LOAD_RATE], cell->age);
+    cell->terms[2u * LOADS] = scaled_by(cell->terms[SOH_LOAD_RATE], cell->age);
 }
 
-void soh_loaded_set_rates(soh_loaded_t *cell, int32_t rate, int32_t lasting_rate) {
-    const int32_t bent =
-        soh_quotient((int64_t)rate * SOH_ONE_Q16, SOH_ONE_Q16 + (int64_t)soh_magnitude(rate));
+SOH_COLD void soh_loaded_set_rates(soh_loaded_t *cell, int32_t rate, int32_t lasting_rate) {
+    const int32_t bent = (rate * 256) / ((SOH_ONE_Q16 + soh_magnitude(rate)) / 256);
     const int32_t loads[LOADS] = {rate, bent, lasting_rate, lasting_rate, lasting_rate};
     soh_loaded_set_loads(cell, loads);
 }
@@ -62,11 +61,12 @@ static int32_t volts_of(int64_t value_q40) {
 }
 
 /* Between two knots' values in Q40. */
-SOH_NOINLINE int32_t between(int64_t lower_q40, int64_t upper_q40, uint32_t along, uint32_t bits) {
+SOH_NOINLINE int32_t between_knots(int64_t lower_q40, int64_t upper_q40, uint32_t along,
+                                   uint32_t bits) {
     const int32_t lower = volts_of(lower_q40);
     const int32_t upper = volts_of(upper_q40);
     const uint32_t share = (along << (16u - bits)) & 0xFFFFu;
-    return lower + times(upper - lower, (int32_t)share);
+    return lower + scaled_by(upper - lower, (int32_t)share);
 }
 
 int32_t soh_loaded_resting(const soh_loaded_t *cell, int32_t soc) {
@@ -76,11 +76,11 @@ int32_t soh_loaded_resting(const soh_loaded_t *cell, int32_t soc) {
     const int32_t *by_age = &settings->curve_by_age[along >> FINE_BITS];
     const int32_t *by_side = &settings->by_load[HYSTERESIS_TERM][along >> COARSE_BITS];
     const int32_t voltage =
-        between(((int64_t)curve[0] * SOH_ONE_Q16) + ((int64_t)by_age[0] * cell->age),
-                ((int64_t)curve[1] * SOH_ONE_Q16) + ((int64_t)by_age[1] * cell->age), along,
-                FINE_BITS) +
-        between((int64_t)by_side[0] * cell->hysteresis, (int64_t)by_side[1] * cell->hysteresis,
-                along, COARSE_BITS);
+        between_knots(((int64_t)curve[0] * SOH_ONE_Q16) + ((int64_t)by_age[0] * cell->age),
+                      ((int64_t)curve[1] * SOH_ONE_Q16) + ((int64_t)by_age[1] * cell->age), along,
+                      FINE_BITS) +
+        between_knots((int64_t)by_side[0] * cell->hysteresis,
+                      (int64_t)by_side[1] * cell->hysteresis, along, COARSE_BITS);
     return soh_limit(voltage + cell->offset, -MOST_VOLTS, MOST_VOLTS);
 }
 
@@ -94,7 +94,7 @@ int32_t soh_loaded_overpotential(const soh_loaded_t *cell, int32_t soc) {
         lower_q40 += (int64_t)settings->by_load[i][knot] * cell->terms[i];
         upper_q40 += (int64_t)settings->by_load[i][knot + 1u] * cell->terms[i];
     }
-    return between(lower_q40, upper_q40, along, COARSE_BITS);
+    return between_knots(lower_q40, upper_q40, along, COARSE_BITS);
 }
 
 int32_t soh_loaded_voltage(const soh_loaded_t *cell, int32_t soc) {
@@ -102,7 +102,7 @@ int32_t soh_loaded_voltage(const soh_loaded_t *cell, int32_t soc) {
 }
 
 /* Halves the range down to two neighbouring knots, between which the voltage is a straight line. */
-int32_t soh_loaded_soc_at(const soh_loaded_t *cell, int32_t voltage) {
+SOH_COLD int32_t soh_loaded_soc_at(const soh_loaded_t *cell, int32_t voltage) {
     const int32_t knot_step = SOH_ONE_Q16 / 64;
     int32_t soc = 0;
     for (int32_t step = SOH_ONE_Q16 / 2; step >= knot_step; step /= 2) {

@@ -25,7 +25,7 @@ void soh_loaded_start(soh_loaded_t *cell, const soh_gauge_settings_t *settings, 
 /* Takes the first five of soh_load_t. Call it again after a change of scale. */
 void soh_loaded_set_loads(soh_loaded_t *cell, const int32_t *loads);
 
-/* For `rate` at this moment, after a long time at `lasting_rate`. */
+/* For `rate` at this moment, after a long time at `lasting_rate`. Both are below 128C. */
 void soh_loaded_set_rates(soh_loaded_t *cell, int32_t rate, int32_t lasting_rate);
 
 /* Each result lies within +/- 8 V, and their sum is the voltage. */

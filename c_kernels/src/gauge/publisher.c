@@ -68,10 +68,6 @@ SOH_COLD bool soh_publisher_set_voltages(soh_cell_t *cell, uint32_t empty_mv, ui
     return set_ends(cell, &gauge, empty_mv, full_mv);
 }
 
-static uint16_t in_cpct(int32_t share_q24) {
-    return (uint16_t)soh_clamp(soh_product(share_q24, SOH_FULL_CPCT, 24u), 0, SOH_FULL_CPCT);
-}
-
 /* Takes the charge and the capacity from the filter, and returns the state of charge in Q16. */
 static int32_t take_state(soh_snapshot_t *snapshot, const soh_gauge_t *gauge,
                           const soh_cell_state_t *cell_state, int32_t uncounted_q14) {
@@ -83,7 +79,9 @@ static int32_t take_state(soh_snapshot_t *snapshot, const soh_gauge_t *gauge,
     snapshot->capacity_q14 = (uint16_t)capacity_q14;
     snapshot->held_q14 =
         (int16_t)soh_clamp(held_q14, -capacity_q14 / 8, capacity_q14 + (capacity_q14 / 8));
-    snapshot->margin_cpct = in_cpct(soh_cell_state_soc_margin_q24(cell_state, gauge));
+    /* No deviation and no floor is so wide that this passes 16 bits. */
+    snapshot->margin_cpct =
+        (uint16_t)soh_times(SOH_FULL_CPCT, soh_cell_state_soc_margin_q24(cell_state, gauge));
     return soc_q16;
 }
 
@@ -157,7 +155,7 @@ static void follow_load(soh_reading_cell_t *kept, int32_t *load_q16, const soh_r
 static bool has_filled(const soh_snapshot_t *snapshot, const soh_ends_t *ends,
                        const soh_measurement_t *measurement) {
     const soh_record_t *record = &measurement->record;
-    const int32_t voltage_mv = soh_product(measurement->voltage_q24, 1000, 24u);
+    const int32_t voltage_mv = soh_times(1000, measurement->voltage_q24);
     const bool near =
         (voltage_mv > ((int32_t)ends->full_mv - SOH_NEARLY_FULL_MV)) ||
         ((soh_snapshot_full_q14(snapshot, ends) - snapshot->held_q14) < SOH_NEARLY_FULL_Q14);
@@ -213,10 +211,10 @@ SOH_COLD void soh_publisher_update(soh_cell_t *cell, const soh_gauge_t *gauge,
     soh_snapshot_words_t next = kept->published;
     soh_snapshot_t *snapshot = &next.snapshot;
     const int32_t soc_q16 = take_state(snapshot, gauge, cell_state, 0);
-    const int32_t deviation_q24 = soh_kalman_deviation_q24(&cell_state->kalman, SOH_STATE_SOC) / 4;
-    snapshot->own_margin_cpct = (uint16_t)soh_clamp(
-        (int32_t)in_cpct(soh_product(deviation_q24, SOH_OWN_MARGIN_GAIN_Q16, 16u)),
-        SOH_LEAST_OWN_MARGIN_CPCT, SOH_FULL_CPCT);
+    const int32_t deviation_q26 = soh_kalman_deviation_q24(&cell_state->kalman, SOH_STATE_SOC);
+    snapshot->own_margin_cpct =
+        (uint16_t)soh_clamp(soh_product(deviation_q26, SOH_OWN_MARGIN_CPCT, 26u),
+                            SOH_LEAST_OWN_MARGIN_CPCT, SOH_FULL_CPCT);
     snapshot->count_q14 = (uint16_t)(soh_gauge_taken_count_q24(cell) >> 10);
     follow_load(kept, &snapshot->load_q16, record);
 

@@ -24,21 +24,21 @@ static uint32_t rated(int32_t share_q14, uint32_t rated_mah) {
     return (uint32_t)(((uint64_t)(uint32_t)share_q14 * rated_mah) >> 14);
 }
 
-static int32_t larger(int32_t a, int32_t b) {
+static int32_t greater(int32_t a, int32_t b) {
     return (a > b) ? a : b;
 }
 
-static int32_t smaller(int32_t a, int32_t b) {
+static int32_t lesser(int32_t a, int32_t b) {
     return (a < b) ? a : b;
 }
 
 /* The recent mean, unless the load has since gone far from it. */
 static uint32_t time_to_empty_s(int32_t usable_q14, int32_t mean_q16, const soh_moment_t *now) {
-    const int32_t least_q16 = -larger(now->fast_q16, now->slow_q16);
-    const int32_t most_q16 = -smaller(now->rate_q16, smaller(now->fast_q16, now->slow_q16));
+    const int32_t least_q16 = -greater(now->fast_q16, now->slow_q16);
+    const int32_t most_q16 = -lesser(now->rate_q16, lesser(now->fast_q16, now->slow_q16));
     const int32_t load_q16 =
         soh_clamp(mean_q16, least_q16 - (least_q16 >> 2), most_q16 + (most_q16 >> 1));
-    const int32_t time_s = (usable_q14 * S_PER_Q14_AT_Q16) / larger(load_q16, SOH_DISCHARGING_Q16);
+    const int32_t time_s = (usable_q14 * S_PER_Q14_AT_Q16) / greater(load_q16, SOH_DISCHARGING_Q16);
     return (load_q16 >= SOH_DISCHARGING_Q16) ? (uint32_t)time_s : SOH_NO_TIME;
 }
 
@@ -61,12 +61,12 @@ static int32_t taper_stretch_q8(int32_t rate_q16, int32_t end_q16) {
  * says better than the count how much that is. */
 static uint32_t time_to_full_s(int32_t room_q14, const soh_snapshot_t *snapshot,
                                const soh_ends_t *ends, const soh_moment_t *now) {
-    const int32_t rate_q16 = larger(now->rate_q16, now->fast_q16);
+    const int32_t rate_q16 = greater(now->rate_q16, now->fast_q16);
     const int32_t end_q16 = (int32_t)ends->taper_rate_q14 * 4;
     const int32_t above_q12 = soh_clamp((rate_q16 - end_q16) >> 4, 0, INT16_MAX);
-    const int32_t taper_q14 = smaller((above_q12 * (int32_t)snapshot->taper_s) / 900, INT16_MAX);
+    const int32_t taper_q14 = lesser((above_q12 * (int32_t)snapshot->taper_s) / 900, INT16_MAX);
     const bool held = now->voltage_mv > ((int32_t)ends->full_mv - SOH_NEARLY_FULL_MV);
-    const int32_t stretched_q14 = (held ? 0 : larger(room_q14 - taper_q14, 0)) +
+    const int32_t stretched_q14 = (held ? 0 : greater(room_q14 - taper_q14, 0)) +
                                   ((taper_q14 * taper_stretch_q8(rate_q16, end_q16)) >> 8);
     return ((uint32_t)stretched_q14 * (uint32_t)S_PER_Q14_AT_Q16) / (uint32_t)rate_q16;
 }
@@ -74,14 +74,14 @@ static uint32_t time_to_full_s(int32_t room_q14, const soh_snapshot_t *snapshot,
 /* The rate whose drop is the headroom. Each pass comes closer, from 1C. */
 static uint32_t limit_ma(int32_t headroom_mv_q11, const soh_snapshot_t *snapshot,
                          uint32_t rated_mah) {
-    const uint32_t headroom = (uint32_t)larger(headroom_mv_q11, 0);
+    const uint32_t headroom = (uint32_t)greater(headroom_mv_q11, 0);
     const uint32_t bent = (uint32_t)snapshot->bent_mv_q3 * 256u;
     uint32_t rate_q8 = 256u;
     SOH_UNROLLED
     for (uint32_t pass = 0u; pass < (uint32_t)SOH_LIMIT_PASSES; pass++) {
         rate_q8 = headroom / (snapshot->held_mv_q3 + (bent / (256u + rate_q8)));
     }
-    return rated(SOH_LIMIT_SHARE_Q6 * smaller((int32_t)rate_q8, SOH_MOST_LIMIT_Q8), rated_mah);
+    return rated(SOH_LIMIT_SHARE_Q6 * lesser((int32_t)rate_q8, SOH_MOST_LIMIT_Q8), rated_mah);
 }
 
 /* They start from the measured voltage, so an error of SOC hardly reaches them. */
@@ -108,18 +108,18 @@ static void fill(soh_reading_t *reading, const soh_snapshot_t *snapshot, const s
     const int32_t soc_cpct = ((held_q14 * SOH_FULL_CPCT) + (capacity_q14 >> 1)) / capacity_q14;
     const int32_t margin_cpct = (int32_t)snapshot->margin_cpct;
     reading->soc_cpct = (uint16_t)soc_cpct;
-    reading->soc_low_cpct = (uint16_t)larger(soc_cpct - margin_cpct, 0);
-    reading->soc_high_cpct = (uint16_t)smaller(soc_cpct + margin_cpct, SOH_FULL_CPCT);
+    reading->soc_low_cpct = (uint16_t)greater(soc_cpct - margin_cpct, 0);
+    reading->soc_high_cpct = (uint16_t)lesser(soc_cpct + margin_cpct, SOH_FULL_CPCT);
     reading->shown_cpct = (uint16_t)soh_snapshot_shown_cpct(snapshot, now->shown_count_q14);
 
     const int32_t cutoff_q14 = (int32_t)snapshot->cutoff_q14;
     const int32_t full_q14 = soh_snapshot_full_q14(snapshot, ends);
-    const int32_t usable_q14 = larger(held_q14 - cutoff_q14, 0);
+    const int32_t usable_q14 = greater(held_q14 - cutoff_q14, 0);
     reading->usable_mah = rated(usable_q14, now->rated_mah);
     reading->usable_mwh = rated((usable_q14 * (int32_t)snapshot->mean_mv) / 1000, now->rated_mah);
-    reading->full_mah = rated(larger(full_q14 - cutoff_q14, 0), now->rated_mah);
+    reading->full_mah = rated(greater(full_q14 - cutoff_q14, 0), now->rated_mah);
 
-    if (smaller(now->rate_q16, now->fast_q16) > SOH_CHARGING_Q16) {
+    if (lesser(now->rate_q16, now->fast_q16) > SOH_CHARGING_Q16) {
         reading->to_empty_s = SOH_NO_TIME;
         reading->to_full_s = time_to_full_s(full_q14 - held_q14, snapshot, ends, now);
     } else {

@@ -93,7 +93,7 @@ static int32_t larger_rate_q16(const soh_recorder_t *recorder, int32_t current_m
                         soh_limit(soh_magnitude(current_ma), before_ma, INT32_MAX));
 }
 
-static uint32_t charge_q16(int32_t rate_q16, uint64_t time_ms) {
+static uint32_t charge_over_q16(int32_t rate_q16, uint64_t time_ms) {
     const int64_t limited_ms = soh_limit((int64_t)time_ms, 0, INT32_MAX);
     return (uint32_t)soh_limit(soh_quotient(rate_q16 * limited_ms, 3600000), 0, SOH_ONE_Q16);
 }
@@ -115,10 +115,10 @@ static void judge_gap(const soh_recorder_t *recorder, int32_t current_ma, uint32
     }
     /* A long gap after a spell of samples is a device that was switched off. */
     if (is_lone(recent)) {
-        pause->unseen_q16 =
-            charge_q16(soh_limit(rate_q16, UNSEEN_RATE_Q16, INT32_MAX), (uint64_t)gap_s * 1000u);
+        pause->unseen_q16 = charge_over_q16(soh_limit(rate_q16, UNSEEN_RATE_Q16, INT32_MAX),
+                                            (uint64_t)gap_s * 1000u);
     } else if (!is_long) {
-        pause->unseen_q16 = charge_q16(rate_q16, (uint64_t)gap_s * 1000u);
+        pause->unseen_q16 = charge_over_q16(rate_q16, (uint64_t)gap_s * 1000u);
     } else {
         /* Its kind says all that is known. */
     }
@@ -141,7 +141,8 @@ static void judge_by_clock(const soh_recorder_t *recorder, uint32_t since_ms, in
     } else {
         pause->joined_ms = since_ms;
         if (late) {
-            pause->unseen_q16 = charge_q16(larger_rate_q16(recorder, current_ma), since_ms / 2u);
+            pause->unseen_q16 =
+                charge_over_q16(larger_rate_q16(recorder, current_ma), since_ms / 2u);
         }
     }
 }
@@ -202,7 +203,8 @@ static void judge_unknown(const soh_recorder_t *recorder, uint32_t time_ms, int3
     if ((loaded || (ran_briefly && steady)) && is_brief_restart(recorder, recent->usual_ms)) {
         pause->joined_ms = guessed_pause_ms(recorder, current_ma);
         pause->kind = (uint8_t)(loaded ? SOH_BREAK_RESET : SOH_BREAK_SLEEP);
-        pause->unseen_q16 = charge_q16(larger_rate_q16(recorder, current_ma), recent->usual_ms);
+        pause->unseen_q16 =
+            charge_over_q16(larger_rate_q16(recorder, current_ma), recent->usual_ms);
     } else if ((recent->last_sample != (uint32_t)SOH_LAST_NONE) && (!loaded || is_lone(recent))) {
         judge_gap(recorder, current_ma, PRESUMED_SLEEP_S, pause);
     } else {

@@ -206,7 +206,7 @@ static bool is_sound_record(const soh_record_t *record) {
            (record->break_kind <= (uint32_t)SOH_BREAK_LOST);
 }
 
-static bool is_sound(const soh_saved_intake_t *saved, uint32_t rated_mah) {
+static bool intake_is_sound(const soh_saved_intake_t *saved, uint32_t rated_mah) {
     const soh_recent_t *recent = &saved->recent;
     const int32_t most_ma = SOH_GAUGE_MOST_RATE * (int32_t)rated_mah;
     const int32_t gap_ma[2] = {recent->lead_in.before_gap_ma, recent->lead_in.after_gap_ma};
@@ -319,7 +319,7 @@ static void restore_own(soh_gauge_shared_t *shared, soh_cell_sums_t *sums,
     }
 }
 
-static void restore(soh_cell_t *cell, soh_saved_intake_t *saved, uint32_t rated_mah) {
+static void restore_intake(soh_cell_t *cell, soh_saved_intake_t *saved, uint32_t rated_mah) {
     soh_gauge_shared_t *shared = soh_gauge_shared(cell);
     soh_cell_sums_t *sums = &((soh_gauge_cell_t *)cell->memory)->sums;
     soh_recorder_t *recorder = &shared->recorder;
@@ -353,9 +353,9 @@ SOH_COLD bool soh_intake_restore(soh_cell_t *cell, const soh_saved_t *state) {
         saved = (soh_saved_intake_t){0};
         start_from(&saved, &state->recent, state->rated_mah);
     }
-    const bool sound = is_sound(&saved, state->rated_mah);
+    const bool sound = intake_is_sound(&saved, state->rated_mah);
     if (sound && !SOH_PEEK(shared->recorder.running) && (SOH_PEEK(shared->handed) == 0u)) {
-        restore(cell, &saved, state->rated_mah);
+        restore_intake(cell, &saved, state->rated_mah);
     }
     return sound;
 }

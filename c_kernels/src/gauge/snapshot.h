@@ -5,6 +5,7 @@
 
 #include "base/fixed_point.h"
 #include "gauge/loaded_voltage.h"
+#include "runtime/rounding.h"
 
 #define SOH_FULL_CPCT 10000
 
@@ -72,12 +73,6 @@ static inline int32_t soh_snapshot_full_q14(const soh_snapshot_t *snapshot,
 static inline int32_t soh_counted_q14(uint32_t from_q14, uint32_t to_q14) {
     const uint32_t raised = ((to_q14 - from_q14) + 0x8000u) & 0xFFFFu;
     return (int32_t)raised - 0x8000;
-}
-
-/* As soh_limit, for a value that needs no 64 bits. */
-static inline int32_t soh_clamp(int32_t value, int32_t lowest, int32_t highest) {
-    const int32_t raised = (value < lowest) ? lowest : value;
-    return (raised > highest) ? highest : raised;
 }
 
 /* What the display shows once the count that it follows has come to this. */

@@ -58,7 +58,7 @@ void soh_course_wake(soh_member_t *member, const soh_string_t *string, int32_t h
 
 /* ---- Setting a course. Whatever returns false has changed nothing. ---- */
 
-static void require_rates(const soh_step_t *step, int32_t lowest_q16, int32_t highest_q16) {
+static void require_rates(const soh_course_step_t *step, int32_t lowest_q16, int32_t highest_q16) {
     soh_string_t *string = step->string;
     string->lowest_rate_q16 = higher(string->lowest_rate_q16, lowest_q16);
     string->highest_rate_q16 = lower(string->highest_rate_q16, highest_q16);
@@ -79,7 +79,7 @@ static void allow_temperatures(soh_member_t *member, int32_t read_dc, int32_t lo
 }
 
 /* While no slice is open, and this sample opens none. */
-static bool steer_idle(const soh_step_t *step, soh_member_t *member, int32_t voltage_mv,
+static bool steer_idle(const soh_course_step_t *step, soh_member_t *member, int32_t voltage_mv,
                        int32_t temperature_dc) {
     const soh_settings_t *settings = step->settings;
     int32_t lowest_mv = settings->min_voltage_mv, highest_mv = settings->max_voltage_mv;
@@ -105,7 +105,7 @@ static bool steer_idle(const soh_step_t *step, soh_member_t *member, int32_t vol
 }
 
 /* The bin that holds a voltage of the window, sought from one near it. */
-static uint32_t bin_near(const soh_step_t *step, uint32_t bin, int32_t voltage_mv) {
+static uint32_t bin_near(const soh_course_step_t *step, uint32_t bin, int32_t voltage_mv) {
     const int32_t *edges_mv = step->settings->voltage_edges_mv;
     const int32_t below_top_mv = lower(voltage_mv, step->high_mv - 1);
     while (below_top_mv >= edges_mv[bin + 1u]) {
@@ -118,7 +118,7 @@ static uint32_t bin_near(const soh_step_t *step, uint32_t bin, int32_t voltage_m
 }
 
 /* No two voltages on a course may be further apart than one step of a slice. */
-static void enter_bin(const soh_step_t *step, soh_member_t *member, const soh_slice_t *slice,
+static void enter_bin(const soh_course_step_t *step, soh_member_t *member, const soh_slice_t *slice,
                       uint32_t bin, int32_t voltage_mv) {
     const int32_t *edge_mv = &step->settings->voltage_edges_mv[bin];
     const int32_t lowest_mv =
@@ -128,7 +128,8 @@ static void enter_bin(const soh_step_t *step, soh_member_t *member, const soh_sl
     member->course.bin = (uint16_t)bin;
 }
 
-SOH_NOINLINE bool start_coasting(const soh_step_t *step, soh_member_t *member, soh_slice_t *slice) {
+SOH_NOINLINE bool start_coasting(const soh_course_step_t *step, soh_member_t *member,
+                                 soh_slice_t *slice) {
     const soh_settings_t *settings = step->settings;
     const int32_t first_q8 = slice->rate_q8, leeway_q8 = first_q8 >> SOH_SLICE_STEP_SHIFT;
     const int32_t lowest_q16 = higher((first_q8 - leeway_q8) * 256, settings->rest_rate_q16 + 1);
@@ -161,7 +162,7 @@ SOH_NOINLINE bool start_coasting(const soh_step_t *step, soh_member_t *member, s
 }
 
 /* Leaves the bin at the reading before this step, and enters one at the reading after it. */
-static void change_bin(const soh_step_t *step, soh_member_t *member, soh_slice_t *slice,
+static void change_bin(const soh_course_step_t *step, soh_member_t *member, soh_slice_t *slice,
                        int32_t voltage_mv) {
     const soh_settings_t *settings = step->settings;
     const int32_t last_mv = member->tracker.previous_mv;
@@ -182,7 +183,8 @@ SOH_INLINE uint32_t share_below(uint32_t counts, int32_t low_mv, int32_t edge_mv
     return edge_mv < high_mv ? counts / (uint32_t)whole_mv * (uint32_t)below_mv : counts;
 }
 
-bool soh_course_cross_edge(const soh_step_t *step, soh_member_t *member, int32_t voltage_mv) {
+bool soh_course_cross_edge(const soh_course_step_t *step, soh_member_t *member,
+                           int32_t voltage_mv) {
     const int32_t last_mv = member->tracker.previous_mv;
     const bool rises = voltage_mv > last_mv;
     const uint32_t from = member->course.bin, to = rises ? from + 1u : from - 1u;
@@ -213,7 +215,7 @@ bool soh_course_cross_edge(const soh_step_t *step, soh_member_t *member, int32_t
 }
 
 /* While a slice goes on. */
-static bool steer_slice(const soh_step_t *step, soh_member_t *member, int32_t voltage_mv,
+static bool steer_slice(const soh_course_step_t *step, soh_member_t *member, int32_t voltage_mv,
                         int32_t temperature_dc) {
     soh_slice_t *slice = open_slice(member);
     const bool awake = member->tracker.state < SOH_COASTING;
@@ -240,7 +242,7 @@ static bool may_coast(const soh_string_t *string, const soh_tracker_t *tracker) 
            tracker->previous_rate_q16 == string->previous_rate_q16;
 }
 
-bool soh_course_set(const soh_step_t *step, soh_member_t *member, int32_t voltage_mv,
+bool soh_course_set(const soh_course_step_t *step, soh_member_t *member, int32_t voltage_mv,
                     int32_t temperature_dc) {
     if ((member->tracker.state < SOH_COASTING && !may_coast(step->string, &member->tracker)) ||
         soh_course_is_stuck(step, member, voltage_mv) ||

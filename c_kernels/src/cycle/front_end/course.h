@@ -68,7 +68,7 @@ typedef struct {
     int32_t tapering_mv; /* from here on, a falling current excuses a voltage that holds still */
     int32_t stuck_counts;
     bool unbroken; /* no gap came before it */
-} soh_step_t;
+} soh_course_step_t;
 
 SOH_INLINE bool soh_course_holds_voltage(const soh_member_t *member, int32_t voltage_mv) {
     return (uint32_t)voltage_mv - member->course.lowest_mv <= member->course.span_mv;
@@ -79,18 +79,18 @@ SOH_INLINE bool soh_course_holds_temperature(const soh_member_t *member, int32_t
     return (uint32_t)above_dc <= member->course.span_dc;
 }
 
-SOH_INLINE bool soh_course_is_stuck(const soh_step_t *step, const soh_member_t *member,
+SOH_INLINE bool soh_course_is_stuck(const soh_course_step_t *step, const soh_member_t *member,
                                     int32_t voltage_mv) {
     return voltage_mv == (int32_t)member->tracker.previous_mv &&
            member->tracker.flat_counts > step->stuck_counts;
 }
 
 /* Sets a course on which the cell can take these readings. False if there is none. */
-bool soh_course_set(const soh_step_t *step, soh_member_t *member, int32_t voltage_mv,
+bool soh_course_set(const soh_course_step_t *step, soh_member_t *member, int32_t voltage_mv,
                     int32_t temperature_dc);
 
 /* The same, and quicker, for a coasting slice whose voltage steps into the bin above or below. */
-bool soh_course_cross_edge(const soh_step_t *step, soh_member_t *member, int32_t voltage_mv);
+bool soh_course_cross_edge(const soh_course_step_t *step, soh_member_t *member, int32_t voltage_mv);
 
 /* After a step, when the slices that still coast are those that took its sample. */
 void soh_course_note_peak(soh_member_t *member, int32_t rate_q8);

@@ -73,7 +73,8 @@ static int32_t landmarks_open(const soh_settings_t *settings, soh_phase_t *phase
     return counts;
 }
 
-static void follow(landmark_t *landmark, const landmarks_record_t *record, int32_t shortfall) {
+static void follow_landmark(landmark_t *landmark, const landmarks_record_t *record,
+                            int32_t shortfall) {
     if (record->samples > 0u && landmark->after.shortfall <= 0) {
         return;
     }
@@ -97,13 +98,13 @@ static bool landmarks_add(const soh_settings_t *settings, soh_phase_t *phase,
 
     const int32_t way = settings->direction;
     const int32_t *edges_mv = settings->voltage_edges_mv;
-    follow(&record->window_start, record,
-           way * (edges_mv[way < 0 ? 1 : 0] - (int32_t)reading->voltage_mv));
-    follow(&record->window_end, record,
-           way * (edges_mv[way > 0 ? 1 : 0] - (int32_t)reading->voltage_mv));
+    follow_landmark(&record->window_start, record,
+                    way * (edges_mv[way < 0 ? 1 : 0] - (int32_t)reading->voltage_mv));
+    follow_landmark(&record->window_end, record,
+                    way * (edges_mv[way > 0 ? 1 : 0] - (int32_t)reading->voltage_mv));
     const int32_t excess_q16 = reading->rate_q16 - settings->taper_rate_q16;
     const bool held = record->window_end.after.shortfall <= 0;
-    follow(&record->tapered, record, held || excess_q16 > 0 ? excess_q16 : 1);
+    follow_landmark(&record->tapered, record, held || excess_q16 > 0 ? excess_q16 : 1);
     record->samples = 1;
 
     return soh_whole_goes_on(settings, phase, reading,

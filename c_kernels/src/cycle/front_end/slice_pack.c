@@ -14,13 +14,15 @@ void soh_slice_wake_pack(const soh_cell_t *cells, size_t cell_count) {
     string->highest_rate_q16 = INT32_MAX;
 }
 
-SOH_NOINLINE void go_the_long_way(const soh_step_t *step, soh_member_t *member, size_t index) {
+SOH_NOINLINE void go_the_long_way(const soh_course_step_t *step, soh_member_t *member,
+                                  size_t index) {
     const soh_sample_t own = soh_sample_of_cell(step->sample, index);
     soh_course_wake(member, step->string, step->high_mv);
     soh_tracker_push(&member->tracker, step->settings, &own);
 }
 
-SOH_INLINE void note_voltage(const soh_step_t *step, soh_member_t *member, int32_t voltage_mv) {
+SOH_INLINE void note_voltage(const soh_course_step_t *step, soh_member_t *member,
+                             int32_t voltage_mv) {
     const uint32_t last_mv = member->tracker.previous_mv;
     int32_t flat_counts = 0;
     if ((uint32_t)voltage_mv == last_mv && voltage_mv < step->tapering_mv) {
@@ -36,7 +38,7 @@ SOH_INLINE void note_voltage(const soh_step_t *step, soh_member_t *member, int32
 }
 
 /* False if the sample must go the long way. */
-SOH_INLINE bool coast(const soh_step_t *step, soh_member_t *member, int32_t voltage_mv,
+SOH_INLINE bool coast(const soh_course_step_t *step, soh_member_t *member, int32_t voltage_mv,
                       int32_t temperature_dc) {
     bool on_course = false;
     if (SOH_LIKELY(member->tracker.state >= SOH_COASTING &&
@@ -53,8 +55,8 @@ SOH_INLINE bool coast(const soh_step_t *step, soh_member_t *member, int32_t volt
 }
 
 /* Cells from `first` up to `end`, which carry the string's current. */
-SOH_INLINE void push_run(const soh_step_t *step, const soh_cell_t *cells, size_t first, size_t end,
-                         bool with_temperatures) {
+SOH_INLINE void push_run(const soh_course_step_t *step, const soh_cell_t *cells, size_t first,
+                         size_t end, bool with_temperatures) {
     const uint32_t member_bytes = cells->model->member_bytes;
     const uint16_t *read_mv = &step->sample->voltages_mv[first];
     const uint16_t *end_mv = &step->sample->voltages_mv[end];
@@ -72,7 +74,7 @@ SOH_INLINE void push_run(const soh_step_t *step, const soh_cell_t *cells, size_t
 }
 
 /* This loop is most of a pack's push, so it is compiled once for each case. */
-SOH_NOINLINE void push_alike(const soh_step_t *step, const soh_cell_t *cells, size_t first,
+SOH_NOINLINE void push_alike(const soh_course_step_t *step, const soh_cell_t *cells, size_t first,
                              size_t end) {
     if (step->sample->temperatures_dc != NULL && step->settings->reads_temperature != 0) {
         push_run(step, cells, first, end, true);
@@ -82,7 +84,8 @@ SOH_NOINLINE void push_alike(const soh_step_t *step, const soh_cell_t *cells, si
 }
 
 /* False if the current or the settings are beyond the short cut. */
-static bool plan_step(soh_step_t *step, const soh_cell_t *first, const soh_pack_sample_t *sample) {
+static bool plan_step(soh_course_step_t *step, const soh_cell_t *first,
+                      const soh_pack_sample_t *sample) {
     const soh_settings_t *settings = soh_settings_of(first->model);
     const soh_tracker_t *tracker = (const soh_tracker_t *)first->memory;
     soh_string_t *string = (soh_string_t *)first->shared;
@@ -116,7 +119,8 @@ static bool plan_step(soh_step_t *step, const soh_cell_t *first, const soh_pack_
     return fine >> 15 < SOH_LAP_COUNTS;
 }
 
-static void end_string_step(const soh_step_t *step, const soh_cell_t *cells, size_t cell_count) {
+static void end_string_step(const soh_course_step_t *step, const soh_cell_t *cells,
+                            size_t cell_count) {
     soh_string_t *string = step->string;
     string->previous_ms = step->sample->time_ms;
     string->previous_rate_q16 = step->rate_q16;
@@ -133,7 +137,7 @@ static void end_string_step(const soh_step_t *step, const soh_cell_t *cells, siz
 void soh_slice_push_pack(const soh_cell_t *cells, size_t cell_count,
                          const soh_pack_sample_t *sample) {
     const soh_string_t *string = (const soh_string_t *)cells->shared;
-    soh_step_t step;
+    soh_course_step_t step;
     const bool planned = plan_step(&step, cells, sample);
     if (!planned || !step.unbroken ||
         (step.after.counts ^ string->meter.counts) >= SOH_LAP_COUNTS ||

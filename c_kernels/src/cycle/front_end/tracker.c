@@ -22,7 +22,7 @@ static void set_mark(soh_tracker_t *tracker, uint32_t field, uint32_t shifted) {
     tracker->marks = (uint8_t)((tracker->marks & ~field) | shifted);
 }
 
-static void hand_over(soh_tracker_t *tracker) {
+static void hand_over_phase(soh_tracker_t *tracker) {
     if (tracker->pending == 0u) {
         SOH_BARRIER();
         tracker->marks ^= SOH_MARK_OPEN_RECORD;
@@ -39,7 +39,7 @@ static void report_outage(soh_tracker_t *tracker) {
         *soh_tracker_open_record(tracker) =
             (soh_phase_t){.start_ms = time_ms, .end_ms = time_ms, .status = outage};
         set_mark(tracker, SOH_MARK_OUTAGE, 0u);
-        hand_over(tracker);
+        hand_over_phase(tracker);
     }
 }
 
@@ -50,7 +50,7 @@ static void close_phase(soh_tracker_t *tracker, const soh_settings_t *settings) 
             soh_phase_fault(phase, (soh_status_t)tracker->suspect);
         }
         if (phase->counts >= settings->min_counts) {
-            hand_over(tracker);
+            hand_over_phase(tracker);
         }
     }
     tracker->state = SOH_TRACKER_IDLE;
@@ -181,7 +181,7 @@ static void watch_voltage(soh_tracker_t *tracker, const soh_settings_t *settings
     }
 }
 
-static inline void note_extremes(soh_phase_t *phase, const soh_checked_t *reading) {
+static inline void note_phase_extremes(soh_phase_t *phase, const soh_checked_t *reading) {
     const uint32_t size_q16 = (uint32_t)soh_magnitude(reading->rate_q16);
     soh_phase_note_extremes(phase, size_q16 >> 8, reading->temperature_dc);
 }
@@ -219,7 +219,7 @@ static void take_load(soh_tracker_t *tracker, const soh_settings_t *settings,
         tracker->state = SOH_TRACKER_OPEN;
     }
     const bool goes_on = front_end->add(settings, phase, reading, counts);
-    note_extremes(phase, reading);
+    note_phase_extremes(phase, reading);
     phase->counts = soh_limit(phase->counts + counts, -SOH_MAX_COUNTS, SOH_MAX_COUNTS);
     phase->end_ms = reading->time_ms;
     phase->last_mv = reading->voltage_mv;
@@ -245,7 +245,7 @@ static void take_pause(soh_tracker_t *tracker, const soh_settings_t *settings,
                         (int32_t)phase->last_mv + settings->direction * UNRELAXED_MV)) {
             soh_phase_fault(phase, SOH_STATUS_SENSOR_STUCK);
         }
-        note_extremes(phase, reading);
+        note_phase_extremes(phase, reading);
         tracker->paused_counts =
             soh_limit(tracker->paused_counts + counts, -SOH_MAX_COUNTS, SOH_MAX_COUNTS);
     } else {

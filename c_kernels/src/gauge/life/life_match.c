@@ -70,7 +70,7 @@ static int32_t match_deviation_cpct(int32_t margin_cpct, int64_t least_cpct) {
     return soh_root((own_q4 * own_q4) + (least_cpct * least_cpct * 256));
 }
 
-static void weigh_points(matcher_t *matcher) {
+static void weigh_history_points(matcher_t *matcher) {
     const int32_t *margins_cpct = matcher->points->margin_cpct;
     const int64_t offset_q20 = soh_quotient(
         SOH_ONE_Q24, match_deviation_cpct(margins_cpct[SOH_LIFE_POINTS - 1], CURVE_OFFSET_CPCT));
@@ -321,7 +321,7 @@ void soh_life_match(const soh_life_settings_t *settings, const soh_life_curve_t 
                          .per_deviation_q16 =
                              soh_quotient((int64_t)SOH_ONE_Q16 * SOH_ONE_Q16, deviation_q16),
                          .sums = {.best_bits = WORST_COST / 1024}};
-    weigh_points(&matcher);
+    weigh_history_points(&matcher);
     for (int32_t odds = FIRST_ODDS; odds <= LAST_ODDS; odds++) {
         matcher.log2_odds_q16 = odds * HALF_Q16;
         add_share_used(&matcher, settings, curves);
