@@ -380,10 +380,11 @@ FINDINGS = np.dtype(
         ("moved_q8", "<u1"),
         ("current_stuck", "<u1"),
         ("current_clipped", "<u1"),
+        ("current_lively", "<u1"),
         ("voltage_stuck", "<u1"),
         ("outliers", "<u1"),
         ("blind_records", "<u1"),
-        ("cell_state_spare", "<u1", (3,)),
+        ("cell_state_spare", "<u1", (2,)),
     ]
 )
 

@@ -59,10 +59,17 @@ void soh_sensors_before(soh_cell_state_t *cell_state, soh_step_t *step) {
         cell_state->voltage_stuck = 0u;
     }
 
-    /* A record that is all plateau is a constant current, until the voltage has shown otherwise. */
+    /* A plateau means something only from a sensor whose reading of other loads varies. */
     const plateau_t plateau = plateau_of(record, tuning);
+    if (step->usage.records_q24 > (SOH_ONE_Q24 / 2)) {
+        const bool varies = (plateau.share_q24 == 0) && !is_frozen(record);
+        count(&cell_state->current_lively, varies ? (int32_t)UINT8_MAX : -1, (int32_t)UINT8_MAX);
+    }
+
+    /* A record that is all plateau is a constant current, until the voltage has shown otherwise. */
     step->clipped_rate_q24 = 0;
-    if (soh_current_is_clipped(cell_state) || (plateau.share_q24 <= STEADY_SHARE_Q24)) {
+    if ((cell_state->current_lively > 0u) &&
+        (soh_current_is_clipped(cell_state) || (plateau.share_q24 <= STEADY_SHARE_Q24))) {
         step->clipped_rate_q24 = soh_times(soh_magnitude(plateau.rate_q24), plateau.share_q24);
         const int32_t charge_q24 = soh_times(step->clipped_rate_q24, step->usage.hours_q24);
         soh_kalman_add_variance(kalman, SOH_STATE_SOC,
@@ -76,7 +83,8 @@ static void check_clipping(soh_cell_state_t *cell_state, const soh_step_t *step)
     const soh_innovation_t *innovation = &step->innovation;
     const plateau_t plateau = plateau_of(&step->measurement->record, tuning);
     int32_t change = (step->usage.records_q24 > (SOH_ONE_Q24 / 2)) ? (int32_t)-1 : 0;
-    if ((plateau.share_q24 > 0) && (step->usage.break_kind != SOH_BREAK_LOST)) {
+    if ((plateau.share_q24 > 0) && (cell_state->current_lively > 0u) &&
+        (step->usage.break_kind != SOH_BREAK_LOST)) {
         const int32_t allowed_v = soh_times(tuning->clipped_v_q24, step->clipped_rate_q24);
         const int32_t deviation =
             soh_root(soh_square_q48(innovation->deviation_q24) - soh_square_q48(allowed_v));

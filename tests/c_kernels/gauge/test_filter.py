@@ -122,12 +122,19 @@ def wrong_shunt(samples):
     samples["current_ma"] //= 4
 
 
-@pytest.mark.parametrize("spoil", [frozen_voltage, reversed_current, wrong_shunt])
-def test_readings_that_no_such_cell_gives_are_never_ok(spoil):
+@pytest.mark.parametrize(
+    ("spoil", "status"),
+    [
+        (frozen_voltage, Status.SENSOR_STUCK),
+        (reversed_current, Status.UNFAMILIAR_FEATURES),
+        (wrong_shunt, Status.UNFAMILIAR_FEATURES),
+    ],
+)
+def test_readings_that_no_such_cell_gives_are_never_ok(spoil, status):
     samples = IdealCell().samples(hours=48)
     spoil(samples)
     statuses = {outcome.estimate.status for outcome in run(samples)}
-    assert statuses == {Status.WARMING_UP, Status.UNFAMILIAR_FEATURES}
+    assert statuses == {Status.WARMING_UP, status}
 
 
 def test_unfamiliar_conditions_are_named():

@@ -41,11 +41,13 @@ def cycled(healths):
 def test_a_filter_that_is_sure_and_too_high_is_put_right_by_an_early_full(health):
     log, outcomes = cycled([0.95] * 4 + [health] * 4)
     assert outcomes[-1].estimate.soh_cpct / 1e4 == pytest.approx(health, abs=0.02)
-    first = np.flatnonzero(findings_of(outcomes)["full_early"])[0]
-    before, after = outcomes[first - 1 : first + 1]
+    findings = findings_of(outcomes)
+    jumps = np.diff(findings["soc_cpct"].astype(int)) * findings["reached_full"][1:]
+    before, after = outcomes[jumps.argmax() :][:2]
     assert after.estimate.soh_cpct < before.estimate.soh_cpct - 100
     assert after.details.soc_cpct > before.details.soc_cpct + 800
-    assert gauges.width(after.estimate) > 2 * gauges.width(before.estimate)
-    checks = comparison.compare(SETTINGS, {}, log, outcomes)
+    sure = outcomes[len(outcomes) // 2].estimate
+    assert gauges.width(after.estimate) > max(gauges.width(before.estimate), 10 * gauges.width(sure))
+    checks = comparison.compare(SETTINGS, {}, [log], [outcomes], in_series=False)[0]
     pairs = zip(outcomes, checks, strict=True)
     assert not [text for each, check in pairs for text in disagreements(each.estimate, check)]

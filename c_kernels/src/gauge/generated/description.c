@@ -239,6 +239,7 @@ const soh_saved_field_t soh_saved_fields[SOH_SAVED_FIELDS] = {
     {0x4b1au, (uint16_t)offsetof(soh_saved_t, cell_state.moved_q8), 1u, 1u, false, 3u},
     {0xb3a8u, (uint16_t)offsetof(soh_saved_t, cell_state.current_stuck), 1u, 1u, false, 3u},
     {0xab52u, (uint16_t)offsetof(soh_saved_t, cell_state.current_clipped), 1u, 1u, false, 3u},
+    {0x299au, (uint16_t)offsetof(soh_saved_t, cell_state.current_lively), 1u, 1u, false, 3u},
     {0xe12bu, (uint16_t)offsetof(soh_saved_t, cell_state.voltage_stuck), 1u, 1u, false, 3u},
     {0x3fddu, (uint16_t)offsetof(soh_saved_t, cell_state.outliers), 1u, 1u, false, 3u},
     {0x96f0u, (uint16_t)offsetof(soh_saved_t, cell_state.blind_records), 1u, 1u, false, 3u},

@@ -234,10 +234,11 @@ typedef struct {
     uint8_t moved_q8;             /* how far SOC has moved of late, in records */
     uint8_t current_stuck;        /* counts towards SOH_CURRENT_STUCK_AT */
     uint8_t current_clipped;      /* towards SOH_CURRENT_CLIPPED_AT */
+    uint8_t current_lively;       /* counts down, in records, from the last load that varied */
     uint8_t voltage_stuck;        /* towards SOH_VOLTAGE_STUCK_AT */
     uint8_t outliers;             /* innovations in a row that were too large */
     uint8_t blind_records;        /* records in a row without a voltage */
-    uint8_t cell_state_spare[3];
+    uint8_t cell_state_spare[2];
 } soh_cell_state_t;
 
 /* How a record was read: SOH_STAGE_INDICATORS's data. */
@@ -431,8 +432,8 @@ typedef struct {
 #define SOH_TAG_STATUS 0x1aa2u
 #define SOH_RANGES 39u
 #define SOH_TUNING_WORDS 85u
-#define SOH_SAVED_FIELDS 38u
-#define SOH_SAVED_BYTES 956u
+#define SOH_SAVED_FIELDS 39u
+#define SOH_SAVED_BYTES 960u
 #define SOH_UNTAGGED_FIELDS 18u
 #define SOH_UNTAGGED_STATES 8u
 #define SOH_UNTAGGED_BYTES 248u

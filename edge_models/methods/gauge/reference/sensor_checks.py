@@ -46,7 +46,10 @@ def before(cell: CellState, step: Step) -> None:
     if not record.voltage_unchanged:
         cell.voltage_stuck = 0
     rate, share = _plateau(step)
-    if current_is_clipped(cell) or share <= _STEADY_SHARE:
+    if step.decider.above(step.usage.records, 0.5, 0.02):
+        varies = not share and not _is_frozen(step)
+        cell.current_lively = _MOST_SCORE if varies else max(cell.current_lively - 1, 0)
+    if cell.current_lively and (current_is_clipped(cell) or share <= _STEADY_SHARE):
         step.clipped_rate = abs(rate) * share
         deviation = step.clipped_rate * step.usage.hours * tuning.clipped_soc
         cell.kalman.add_variance(State.SOC, deviation**2)
@@ -67,7 +70,7 @@ def _check_clipping(cell: CellState, step: Step) -> None:
     innovation, above = step.innovation, step.decider.above
     rate, share = _plateau(step)
     change = 0
-    if share and step.usage.break_kind != Break.LOST:
+    if share and cell.current_lively and step.usage.break_kind != Break.LOST:
         allowed_v = step.gauge.tuning.clipped_v * step.clipped_rate
         deviation = math.sqrt(max(innovation.deviation**2 - allowed_v**2, 1e-12))
         excess = math.copysign(1, rate) * innovation.value / deviation

@@ -72,6 +72,7 @@ class CellState:
     blind_records: int = 0
     current_stuck: int = 0
     current_clipped: int = 0
+    current_lively: int = 0
     voltage_stuck: int = 0
     alerts: int = Alert(0)
     status: int = Status.WARMING_UP
