@@ -57,6 +57,10 @@
 #elif defined(__ICCARM__)
 #include <intrinsics.h>
 #define SOH_BARRIER() __DMB()
+#elif defined(__SANITIZE_THREAD__)
+/* GCC warns that ThreadSanitizer is blind to the next. It need not see: all that a barrier orders
+ * here is atomic as well. */
+#define SOH_BARRIER() __sync_synchronize()
 #elif defined(__ATOMIC_ACQ_REL)
 #define SOH_BARRIER() __atomic_thread_fence(__ATOMIC_ACQ_REL)
 #elif defined(_MSC_VER) && defined(_M_ARM64)

@@ -102,7 +102,7 @@ static void flush(soh_cell_t *cell) {
 static bool ready(const soh_cell_t *cell) {
     const soh_tracker_t *own = own_tracker(cell);
     const soh_tracker_t *charge = charge_tracker(cell);
-    return own->pending != 0u || (charge != NULL && charge->pending != 0u);
+    return SOH_PEEK(own->pending) != 0u || (charge != NULL && SOH_PEEK(charge->pending) != 0u);
 }
 
 /* If both have a finished phase, the one whose phase ended first. */
@@ -139,7 +139,7 @@ static void last_estimate(const soh_cell_t *cell, soh_estimate_t *estimate) {
 
 static uint16_t skipped_samples(const soh_cell_t *cell) {
     const soh_tracker_t *own = own_tracker(cell);
-    return own->skipped_samples;
+    return SOH_PEEK(own->skipped_samples);
 }
 
 static void save(const soh_cell_t *cell, uint8_t *payload) {

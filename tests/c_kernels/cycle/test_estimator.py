@@ -202,7 +202,7 @@ def test_the_loader_refuses_damage_other_versions_and_bad_fields():
     image = bundles.bundle("lstm").image
     assert refusal(Model, image[:-1]) == "DAMAGED"
     assert refusal(Model, image[:500] + bytes([image[500] ^ 1]) + image[501:]) == "DAMAGED"
-    assert refusal(Model, changed_image(image, 12, 3)) == "VERSION"
+    assert refusal(Model, changed_image(image, 12, 4)) == "VERSION"
     assert refusal(pack_image, {}) == "MALFORMED"
     settings = ffi.buffer(bundles.bundle("lstm").model.handle.settings, 16)[:]
     for field, value in [("direction", 0), ("voltage_bins", 33), ("history_cycles", 9)]:

@@ -23,18 +23,16 @@ static void set_mark(soh_tracker_t *tracker, uint32_t field, uint32_t shifted) {
 }
 
 static void hand_over_phase(soh_tracker_t *tracker) {
-    if (tracker->pending == 0u) {
-        SOH_BARRIER();
+    if (soh_tracker_pending(tracker) == 0u) {
+        SOH_PUBLISH(tracker->pending, (uint8_t)((tracker->marks & SOH_MARK_OPEN_RECORD) + 1u));
         tracker->marks ^= SOH_MARK_OPEN_RECORD;
-        SOH_BARRIER();
-        tracker->pending = 1u;
     }
 }
 
 /* No phase may be open, as this takes its record. */
 static void report_outage(soh_tracker_t *tracker) {
     const uint8_t outage = (uint8_t)(tracker->marks >> SOH_MARK_OUTAGE_SHIFT);
-    if (outage != 0u && tracker->pending == 0u) {
+    if (outage != 0u && soh_tracker_pending(tracker) == 0u) {
         const uint32_t time_ms = tracker->suspect_ms;
         *soh_tracker_open_record(tracker) =
             (soh_phase_t){.start_ms = time_ms, .end_ms = time_ms, .status = outage};
@@ -125,7 +123,7 @@ static void take_bad_sample(soh_tracker_t *tracker, const soh_settings_t *settin
                             soh_status_t fault, const soh_sample_t *sample) {
     const bool stuck = fault == SOH_STATUS_SENSOR_STUCK;
     if (!stuck) {
-        tracker->skipped_samples++;
+        SOH_SHARE(tracker->skipped_samples, (uint16_t)(tracker->skipped_samples + 1u));
     }
     if (bad_run(tracker) <= SOH_MAX_SKIPPED_RUN) {
         const uint32_t run = (stuck ? SOH_MAX_SKIPPED_RUN : bad_run(tracker)) + 1u;
@@ -334,14 +332,10 @@ void soh_tracker_flush(soh_tracker_t *tracker, const soh_settings_t *settings) {
 }
 
 soh_phase_t *soh_tracker_finished(soh_tracker_t *tracker) {
-    if (tracker->pending == 0u) {
-        return NULL;
-    }
-    SOH_BARRIER();
-    return soh_tracker_record(tracker, (tracker->marks & SOH_MARK_OPEN_RECORD) ^ 1u);
+    const uint32_t pending = soh_tracker_pending(tracker);
+    return pending != 0u ? soh_tracker_record(tracker, pending - 1u) : NULL;
 }
 
 void soh_tracker_release(soh_tracker_t *tracker) {
-    SOH_BARRIER();
-    tracker->pending = 0u;
+    SOH_PUBLISH(tracker->pending, 0u);
 }

@@ -3,6 +3,7 @@
 #ifndef SOH_TRACKER_H
 #define SOH_TRACKER_H
 
+#include "base/shared.h"
 #include "cycle/front_end/front_end.h"
 
 #define SOH_TRACKER_IDLE 0u
@@ -26,7 +27,7 @@ typedef struct {
     uint8_t state;
     uint8_t suspect;          /* a soh_status_t: the fault since the last good sample */
     uint8_t marks;            /* the fields below */
-    volatile uint8_t pending; /* set by the control task, cleared by the background task */
+    volatile uint8_t pending; /* the control task sets 1 more than a finished record's index */
 } soh_tracker_t;
 
 #define SOH_MARK_OPEN_RECORD 0x01u
@@ -48,6 +49,12 @@ static inline soh_phase_t *soh_tracker_open_record(soh_tracker_t *tracker) {
 
 static inline void *soh_tracker_end(soh_tracker_t *tracker) {
     return (uint8_t *)(tracker + 1) + 2u * tracker->record_bytes;
+}
+
+static inline uint32_t soh_tracker_pending(const soh_tracker_t *tracker) {
+    uint8_t pending;
+    SOH_ACQUIRE(pending, tracker->pending);
+    return pending;
 }
 
 void soh_tracker_init(soh_tracker_t *tracker, const soh_settings_t *settings, uint32_t rated_mah);
