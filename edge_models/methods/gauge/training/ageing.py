@@ -20,11 +20,12 @@ _LIVES = 200
 _LITHIUM_LOST = (0.05, 0.25)
 # For each share of lithium that is lost: the share of each electrode's material, and the growth of
 # the cell's own resistance.
-_POSITIVE_LOST, _NEGATIVE_LOST, _GROWTH = (0.2, 1.2), (0.0, 1.1), (1.0, 6.0)
-_UNREACHED = (0.0, 0.15)  # and the charge that slower diffusion keeps from a check-up
+_POSITIVE_LOST, _NEGATIVE_LOST, _GROWTH = (0.15, 1.05), (0.2, 1.1), (2.0, 10.0)
+_UNREACHED = (0.0, 0.08)  # and the charge that slower diffusion keeps from a check-up
+_BLEND_LOST = (0.1, 0.9)  # silicon wears first, which spares the graphite
 _CHECKUP_C = 0.5
-_BLUR_KNOTS = 1.0  # uneven wear rounds every step of the curve
-_COMPARED_SOC = (0.1, 0.97)  # the steep ends would rule the shapes, and use seldom reaches them
+_BLUR_KNOTS = 1.5  # uneven wear rounds every step of the curve
+_COMPARED_SOC = (0.04, 0.97)  # the steep ends would rule the shapes, and use seldom reaches them
 
 
 class Ageing(NamedTuple):
@@ -43,7 +44,8 @@ def ageing_of(cell: TypicalCell, curve_v: Floats, health: float, doubts_v: Float
     new_v, own_v = new.resting_v(depth * health), cell.losses.own_drop_v
 
     random = np.random.default_rng(0)
-    ranges = [_LITHIUM_LOST, _POSITIVE_LOST, _NEGATIVE_LOST, _GROWTH, _UNREACHED]
+    negative_lost = _BLEND_LOST if cell.is_blend else _NEGATIVE_LOST
+    ranges = [_LITHIUM_LOST, _POSITIVE_LOST, negative_lost, _GROWTH, _UNREACHED]
     lowest, highest = np.transpose(ranges)
     lives = random.uniform(lowest, highest, (_LIVES, len(lowest)))
     ages, changes_v = np.empty(_LIVES), np.empty((_LIVES, len(depth)))

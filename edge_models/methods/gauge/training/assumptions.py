@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from c_kernels.description import GAUGE_OUTPUTS, STATE_UNITS, State
+from c_kernels.description import GAUGE_OUTPUTS, STATE_UNITS, TRAINED_STATES, State
 from edge_models.methods.gauge.cell_model import COARSE_SOC
-from edge_models.methods.gauge.settings import HEALTH_UNIT, SHAPES, Basis, Settings
+from edge_models.methods.gauge.settings import HEALTH_UNIT, SHAPES, SOC_UNIT, Basis, Settings
 from edge_models.methods.gauge.training.network_job import Fitted
 from edge_models.methods.gauge.training.tables import Tables
 
@@ -22,16 +22,35 @@ class Assumed(NamedTuple):
 
 
 ASSUMED: dict[Basis, Assumed] = {
-    "new_cells": Assumed(0.005, 0.012, 0.045),
-    "datasheet": Assumed(0.015, 0.02, 0.055),
+    "new_cells": Assumed(0.005, 0.008, 0.045),
+    "datasheet": Assumed(0.015, 0.03, 0.055),
     "chemistry": Assumed(0.03, 0.04, 0.15),
 }
 
 _MARGIN_GAIN = 2
-_FIRST_WEAR = 0.05
-# At first, and for each day of wear. The shape tables are for one deviation.
-_DEVIATIONS = {State.HEALTH: 0.12, State.RESISTANCE: 0.04, State.SHAPE: 1, State.SECOND_SHAPE: 1}
-_DRIFTS = {State.RESISTANCE: 0.005, State.SHAPE: 0.03, State.SECOND_SHAPE: 0.03}
+_FIRST_WEAR = 0.02
+# At first, and for each day of wear. The shape tables are for one deviation. Lost capacity is left
+# loose, because a cell's curve may age faster or slower than the built-in one.
+_DEVIATIONS = {
+    State.HEALTH: 0.08,
+    State.OFFSET: 0.005,
+    State.RESISTANCE: 0.075,
+    State.SHAPE: 1,
+    State.SECOND_SHAPE: 1,
+    State.LOST_CAPACITY: 0.06,
+}
+_DRIFTS = {
+    State.RESISTANCE: 0.003,
+    State.SHAPE: 0.03,
+    State.SECOND_SHAPE: 0.03,
+    State.LOST_CAPACITY: 0.002,
+}
+_TUNING = {
+    "margin_per_wear": 0.28,
+    "curve_shift": 0.014 / SOC_UNIT,  # the knee at empty moves with age and load
+    "odd_temperature_v": 0.002,  # or deep cold would pass for wear
+    "transient_noise": 0.7,
+}
 
 
 def without_network(tables: Tables) -> Fitted:
@@ -41,15 +60,24 @@ def without_network(tables: Tables) -> Fitted:
     )
 
 
-def _variances(usual: tuple[float, ...], deviations: dict[State, float]) -> tuple[float, ...]:
-    own = {int(state): (size / STATE_UNITS[state]) ** 2 for state, size in deviations.items()}
-    return tuple(own.get(state, variance) for state, variance in enumerate(usual))
+def _with_variances(settings: Settings, name: str, deviations: dict[State, float]) -> Settings:
+    """Those of the trained states are settings, and the rest are tuning."""
+    trained, tuning = list(getattr(settings, name)), dict(settings.tuning)
+    for state, deviation in deviations.items():
+        variance = (deviation / STATE_UNITS[state]) ** 2
+        if state < TRAINED_STATES:
+            trained[state] = variance
+        else:
+            tuning[f"{name}_q30.{state.name.lower()}"] = round(variance * 2**30)
+    return settings.model_copy(update={name: tuple(trained), "tuning": tuning})
 
 
 def with_assumptions(settings: Settings) -> Settings:
     """In place of the priors for a model that has learned from ageing cells."""
     if not (assumed := ASSUMED.get(settings.basis)):
         return settings
+    settings = _with_variances(settings.with_tuning(**_TUNING), "first_variances", _DEVIATIONS)
+    settings = _with_variances(settings, "wear_variances", _DRIFTS)
     means, by_state_v = list(settings.first_means), list(settings.resistance_by_state_v)
     means[State.HEALTH] = settings.usual_health - _FIRST_WEAR / HEALTH_UNIT
     usual_v = settings.resistance_v + by_state_v[State.HEALTH] * settings.usual_health
@@ -58,8 +86,6 @@ def with_assumptions(settings: Settings) -> Settings:
     changes = {
         "shape_stretch": 0,
         "first_means": means,
-        "first_variances": _variances(settings.first_variances, _DEVIATIONS),
-        "wear_variances": _variances(settings.wear_variances, _DRIFTS),
         "noise_v": max(settings.noise_v, assumed.noise_v),
         "resistance_v": usual_v - by_state_v[State.HEALTH] * settings.usual_health,
         "resistance_by_state_v": by_state_v,

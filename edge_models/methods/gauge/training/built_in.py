@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from c_kernels.description import COARSE_KNOTS
+from c_kernels.description import COARSE_KNOTS, LOAD_TERMS
 from edge_models.cells.datasheet import Datasheet
 from edge_models.logs.log import Floats, Log
 from edge_models.methods.gauge import cell_model
@@ -25,7 +25,9 @@ ENOUGH_AGEING = 0.15  # of health; errors on younger cells say little of those o
 
 _LOWEST_HEALTH = 0.7
 _RATES_C = (-2.0, 1.0)
-_TEMPERATURES_DC = (0, 450)
+_TEMPERATURES_DC = (50, 450)
+# Under a few steady loads, the terms can stand in for each other, and hysteresis for them all.
+_FIRMNESS = (3,) * (LOAD_TERMS - 1) + (100,)
 _PINNED_DEPTH = 0.03  # the charger sets the voltage at full
 _MODELLED_C, _MODELLED_SOC, _MODELLED_ROWS = 0.5, (0.95, 0.15), 200
 
@@ -45,7 +47,7 @@ def _with_ageing(dataset: Dataset, cell: TypicalCell, blank: Settings, *doubts_v
     health = float(dataset.health.mean())
     typical = {"curve": cell.curve(health).tolist(), "by_load": cell.by_load(health).tolist()}
     start = blank.model_copy(update=typical)
-    seen = fit_tables(dataset, start).settings
+    seen = fit_tables(dataset, start, firmness=_FIRMNESS).settings
     level_v = ASSUMED[blank.basis].level_v * np.clip(
         (1 - cell_model.FINE_SOC) / _PINNED_DEPTH, 0, 1
     )
@@ -59,7 +61,8 @@ def _with_ageing(dataset: Dataset, cell: TypicalCell, blank: Settings, *doubts_v
         "curve_by_age": blended(seen.curve_by_age, ageing.by_age),
         "by_rate_and_age": blended(seen.by_rate_and_age, [ageing.by_rate_and_age] * COARSE_KNOTS),
     }
-    tables = fit_tables(dataset, start.model_copy(update=by_age), learns_age=False)
+    start = start.model_copy(update=by_age)
+    tables = fit_tables(dataset, start, learns_age=False, firmness=_FIRMNESS)
     settings = tables.settings
     known = {
         "curve": _rising(settings.curve),

@@ -138,6 +138,11 @@ class TypicalCell(NamedTuple):
     electrodes: Electrodes
     losses: Losses
 
+    @property
+    def is_blend(self) -> bool:
+        """True if cells of its chemistry often have silicon beside their graphite."""
+        return _USUAL[self.chemistry].silicon_v > 0
+
     def voltage_v(self, taken: Floats, loads: Floats, temperature_dc: Floats) -> Floats:
         terms = cell_model.load_terms(loads, temperature_dc)
         surface = taken - terms @ self.losses.lag_by_load()
