@@ -7,49 +7,17 @@ import argparse
 import dataclasses
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 import edgesoh
 from edge_models.bundle import Bundle
-from edge_models.cells.rows import select_cycles, select_rows
-from edge_models.logs.log import Checkups, Flags, Floats, Log
-from tools.gauge_trials import DAY_S, FIRST_SCORED_DAY, between, cells
+from edge_models.cells.rows import select_cycles
+from edge_models.logs.log import Checkups, Log
+from tools.trial_scores import DAY_S, Score, between, cells, health, in_checkup, in_use
 
-LOWEST_SCORED_PCT, MISLED_BEYOND_PP = 55, 2
 SENSOR_GAIN, SENSOR_OFFSET_C = 1.005, 0.002
 DRIVE_A, DRIVE_PAUSE_S, LEAST_DRIVE_PP = -0.05, 1500, 30
-
-
-class Score(NamedTuple):
-    """Shares are of the scored days."""
-
-    error_pp: float
-    worst_pp: float
-    covered: float
-    width_pp: float
-    ok: float
-    misled: float  # `ok`, with the truth well outside the interval
-
-    def __str__(self) -> str:
-        return (
-            f"{self.error_pp:.1f} pp, worst cell {self.worst_pp:.1f}; the interval covers "
-            f"{self.covered:.0%} and is {self.width_pp:.0f} pp wide; ok {self.ok:.0%}, "
-            f"misled {self.misled:.1%}"
-        )
-
-
-def _in_checkup(log: Log) -> Flags:
-    assert log.source
-    table = pl.read_parquet(log.source.files[0])
-    marks = table.get_column("is_checkup", default=None)
-    return np.zeros(len(table), bool) if marks is None else marks.to_numpy() != 0
-
-
-def in_use(log: Log, first_day: float = 0) -> Log:
-    return between(select_rows(log, np.flatnonzero(~_in_checkup(log))), first_day * DAY_S)
 
 
 def first_days(log: Log, days: float) -> Log:
@@ -59,41 +27,6 @@ def first_days(log: Log, days: float) -> Log:
     return dataclasses.replace(between(log, 0, days * DAY_S), checkups=checkups)
 
 
-def _true_pct(log: Log) -> Floats:
-    assert log.rated_ah
-    if labels := log.labels:
-        by_cycle = np.full(max(log.cycle_count.max(), labels.cycle_count.max()) + 1, np.nan)
-        by_cycle[labels.cycle_count[labels.label_ok]] = labels.capacity_ah[labels.label_ok]
-        return 100 * by_cycle[log.cycle_count] / log.rated_ah
-    assert log.checkups
-    return 100 * np.interp(log.time_s, log.checkups.time_s, log.checkups.capacity_ah) / log.rated_ah
-
-
-def _days(bundle: Bundle, log: Log) -> Floats:
-    """For each scored day: the error, how far the truth lies outside, the width, and if ok."""
-    log_s, true_pct, days = log.time_s - log.time_s[0], _true_pct(log), []
-    for row in edgesoh.predict(bundle, dataclasses.replace(log, time_s=log_s), every_s=DAY_S):
-        end_s = row.test_time_second or 0
-        last = np.searchsorted(log_s, end_s) - 1
-        scored = end_s >= FIRST_SCORED_DAY * DAY_S and end_s - log_s[last] <= DAY_S
-        if scored and (truth := true_pct[last]) >= LOWEST_SCORED_PCT:
-            soh, low, high = np.array([row.soh_pct, row.soh_low_pct, row.soh_high_pct], float)
-            days.append(
-                (soh - truth, max(low - truth, truth - high), high - low, row.status == "ok")
-            )
-    return np.array(days)
-
-
-def health(bundle: Bundle, logs: Sequence[Log]) -> Score:
-    by_cell = [_days(bundle, log) for log in logs]
-    errors = [np.sqrt(np.nanmean(days[:, 0] ** 2)) for days in by_cell]
-    _, outside, width, ok = np.concatenate(by_cell).T
-    covered, misled = np.mean(outside <= 0), np.mean(ok * (outside > MISLED_BEYOND_PP))
-    return Score(
-        *map(float, (np.mean(errors), max(errors), covered, np.nanmean(width), ok.mean(), misled))
-    )
-
-
 def _drive_errors(bundle: Bundle, log: Log) -> Iterator[float]:
     assert log.rated_ah and log.bms_soc_pct is not None
     current_a = SENSOR_GAIN * log.current_a + SENSOR_OFFSET_C * log.rated_ah
@@ -101,7 +34,7 @@ def _drive_errors(bundle: Bundle, log: Log) -> Iterator[float]:
     rows = edgesoh.predict(bundle, sensed, every_s=10)
     at_s, soc_pct = np.array([(row.test_time_second, row.soc_pct) for row in rows], float).T
     errors = soc_pct - np.interp(at_s, log.time_s, log.bms_soc_pct)
-    loaded = np.flatnonzero(~_in_checkup(log) & (current_a < DRIVE_A))
+    loaded = np.flatnonzero(~in_checkup(log) & (current_a < DRIVE_A))
     for drive in np.split(loaded, np.flatnonzero(np.diff(log.time_s[loaded]) > DRIVE_PAUSE_S) + 1):
         if np.ptp(log.bms_soc_pct[drive]) > LEAST_DRIVE_PP:
             during = (at_s >= log.time_s[drive[0]]) & (at_s <= log.time_s[drive[-1]])

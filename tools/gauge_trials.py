@@ -21,25 +21,15 @@ from edge_models.logs.log import Checkups, Log
 from edge_models.references.integer_reference import integer_reference
 from edge_models.simulation.simulator import simulate_cells
 from edge_models.training.train import train
+from tools.trial_scores import DAY_S, FIRST_SCORED_DAY, between, cells
 
-DAY_S = 86400
-FIRST_SCORED_DAY = 15
 MID_LIFE_DAYS = range(24, 85, 12)
 Run = Callable[[Bundle, Log], dict[int, Outcome]]
 
 
 @cache
-def cells(data: Path, folder: str) -> list[Log]:
-    return [read_log(path) for path in sorted((data / folder).glob("*.parquet"))]
-
-
-@cache
 def from_laboratory(data: Path, chemistry: str) -> Bundle:
     return train("gauge", cells(data, f"{chemistry}_lab"))
-
-
-def between(log: Log, start_s: float, end_s: float = np.inf) -> Log:
-    return select_rows(log, np.flatnonzero((log.time_s >= start_s) & (log.time_s < end_s)))
 
 
 def outcomes_of(bundle: Bundle, log: Log) -> list[Outcome]:

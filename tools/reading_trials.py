@@ -17,7 +17,7 @@ from edge_models.logs.log import Flags, Floats, Integers, Log
 from edge_models.simulation.simulator import simulate_cells
 from edge_models.training.train import train
 from testbed.balanced_pack import BalancedPack
-from tools.gauge_trials import DAY_S, between, cells
+from tools.trial_scores import DAY_S, between, cells
 
 Figures = Iterator[tuple[str, str]]
 Trainer = Callable[[str, Callable[[], Sequence[Log]]], Bundle]

@@ -11,7 +11,7 @@ from edge_models.cells.rows import select_rows
 from edge_models.references.agreement import disagreements
 from edge_models.references.integer_reference import integer_reference
 from tests import bundles
-from tools.gauge_trials import between
+from tools.trial_scores import between
 
 
 def findings(bundle, log, outcomes, estimator=None):
