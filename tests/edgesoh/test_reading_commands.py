@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import edgesoh
 from edge_models.base.errors import InputError
 from edge_models.cells.rows import select_rows
+from edge_models.cells.samples import rated_mah
 from edge_models.evaluation import in_use
 from edge_models.logs.write import write_log
 from edge_models.methods.gauge.reading.snapshot import ends_of
@@ -21,6 +22,7 @@ from edge_models.simulation.simulator import simulate_cells
 from edgesoh.cli.main import app
 from edgesoh.reports import write_evaluation
 from tests import bundles
+from tests.edgesoh.test_export import run
 
 
 @pytest.fixture(scope="module")
@@ -74,16 +76,20 @@ def test_a_packs_rows_hold_its_reading_and_advice():
     assert low.bleed_ah == 0 < high.bleed_ah
 
 
-def test_an_export_for_health_alone_has_less_memory(tmp_path):
-    sizes = []
-    for health_only in (False, True):
-        edgesoh.export(bundles.bundle("gauge"), tmp_path, health_only=health_only)
-        assert (
-            f"SOH_WITH_READING {1 - health_only}" in (tmp_path / "include/soh_config.h").read_text()
-        )
-        header = (tmp_path / "model/soh_model.h").read_text()
-        sizes.append(int(re.search(r"CELL_BYTES (\d+)", header)[1]))
-    assert sizes[0] > sizes[1] + 40
+@pytest.mark.compiles
+def test_an_export_for_health_alone_gives_the_same_health_in_less_memory(tmp_path):
+    bundle, soh = bundles.bundle("gauge"), tmp_path / "soh"
+    edgesoh.export(bundle, tmp_path / "whole")
+    edgesoh.export(bundle, soh, single_file=True, health_only=True)
+    header = (soh / "soh_model.h").read_text()
+    assert int(re.search(r"CELL_BYTES (\d+)", header)[1]) < bundle.model.cell_bytes - 40
+
+    example = tmp_path / "whole" / "example" / "main.c"
+    run("gcc", f"-I{soh}", soh / "soh_model.c", example, "-lm", "-o", tmp_path / "example")
+    write_log(log := bundles.cell_in_use(days=2), tmp_path / "cell.csv")
+    output = run(str(tmp_path / "example"), tmp_path / "cell.csv", rated_mah(log))
+    soh_cpct = int(output.splitlines()[-1].split(",")[2])
+    assert soh_cpct / 100 == edgesoh.predict(bundle, log)[-1].soh_pct
 
 
 def test_evaluate_scores_charge_in_a_log_without_labels(laboratory, monkeypatch, tmp_path):

@@ -110,7 +110,7 @@ CONSTANTS += (
     Constant("GUESS_REST_RATE_Q16", 1 / 32, "from this rate on, its hysteresis is the load's"),
     Constant("LEAST_GUESS_MARGIN_Q16", 0.03),
 
-    Constant("OWN_MARGIN_CPCT", 16_450, "for balancing, for each deviation of SOC: it holds 90 %"),
+    Constant("OWN_MARGIN_CPCT", 10_000, "for balancing: one deviation, as cells share much of it"),
     Constant("LEAST_OWN_MARGIN_CPCT", 30),
 
     Constant("SHOWN_PLAY_Q16", 0.01, "the display rises only once so much has come back in"),

@@ -72,7 +72,7 @@
 #define SOH_GUESS_PAST_RATE_Q16 16384 /* a load that may just have ended, besides its own */
 #define SOH_GUESS_REST_RATE_Q16 2048  /* from this rate on, its hysteresis is the load's */
 #define SOH_LEAST_GUESS_MARGIN_Q16 1966
-#define SOH_OWN_MARGIN_CPCT 16450 /* for balancing, for each deviation of SOC: it holds 90 % */
+#define SOH_OWN_MARGIN_CPCT 10000 /* for balancing: one deviation, as cells share much of it */
 #define SOH_LEAST_OWN_MARGIN_CPCT 30
 #define SOH_SHOWN_PLAY_Q16 655       /* the display rises only once so much has come back in */
 #define SOH_SHOWN_EARLY_Q14 245      /* and so heads for 100 this far short of full */
