@@ -5,6 +5,8 @@ python -m tools.reading_trials DATA [PART ...] [--bundles DIR]
 
 import argparse
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +24,7 @@ from tools.trial_scores import DAY_S, between, cells
 Figures = Iterator[tuple[str, str]]
 Trainer = Callable[[str, Callable[[], Sequence[Log]]], Bundle]
 
+SOC_COLUMNS = ("soc_pct", "soc_low_pct", "soc_high_pct")
 SKKU_EMPTY_V, HG2_EMPTY_V = 2.65, 2.8
 SKKU_FOLDS = ("ABE", "CDF")  # each has a cell with poor contacts, and one with random loads
 
@@ -38,6 +41,73 @@ def columns(bundle: Bundle, log: Log, every_s: float, *names: str) -> list[Float
 def runs(flags: Flags, log: Log, longest_pause_s: float) -> list[Integers]:
     rows = np.flatnonzero(flags)
     return np.split(rows, np.flatnonzero(np.diff(log.time_s[rows]) > longest_pause_s) + 1)
+
+
+def drives(log: Log) -> Iterator[Log]:
+    """Each discharge with a varying load that moves over 30 points."""
+    assert log.bms_soc_pct is not None
+    for rows in runs(log.current_a < -0.05, log, 1500):
+        drive = select_rows(log, np.arange(rows[0], rows[-1] + 1))
+        if np.ptp(log.bms_soc_pct[rows]) > 30 and log.current_a[rows].std() > 0.1:
+            yield drive
+
+
+def counted(data: Path, folder: str) -> Iterator[Log]:
+    """With the true SOC, which `predict` does not read."""
+    for path in sorted((data / folder).glob("*.parquet")):
+        yield read_log(path, soc_column="counted_soc_percent")
+
+
+def _misses(given: Sequence[Floats], log: Log) -> Floats:
+    """Of SOC and the ends of its interval, in the rows that lie within this log."""
+    assert log.bms_soc_pct is not None
+    row_s, *soc_pct = np.compress(
+        (given[0] >= log.time_s[0]) & (given[0] <= log.time_s[-1]), given, axis=1
+    )
+    return np.asarray(soc_pct - np.interp(row_s, log.time_s, log.bms_soc_pct))
+
+
+def _rms(misses: Floats) -> float:
+    return float(np.sqrt(np.nanmean(misses**2)))
+
+
+def _soc_score(misses: Sequence[Floats]) -> str:
+    errors, (middle, low, high) = [_rms(each[0]) for each in misses], np.hstack(misses)
+    return (
+        f"{len(errors)} drives, error {np.mean(errors):.2f}, worst {max(errors):.2f}, "
+        f"given {100 * np.isfinite(middle).mean():.0f} %, "
+        f"covers {100 * np.mean((low <= 0) & (high >= 0)):.0f} %, width {np.mean(high - low):.1f}"
+    )
+
+
+def charge(data: Path, trained: Trainer) -> Figures:
+    """With 0.5 % of gain and 0.002C of offset on the current. A join is 30 % into a drive."""
+    for name in ("hg2", "a123"):
+        bundle, followed, joined = trained(name, partial(cells, data, f"{name}_lab")), [], []
+        for log in counted(data, f"{name}_use"):
+            log = replace(log, current_a=1.005 * log.current_a + 0.002 * (log.rated_ah or 0))
+            given = columns(bundle, log, 10, *SOC_COLUMNS)
+            for drive in drives(log):
+                late = select_rows(
+                    drive, np.arange(len(drive.time_s))[len(drive.time_s) * 3 // 10 :]
+                )
+                followed.append(_misses(given, drive))
+                joined.append(_misses(columns(bundle, late, 10, *SOC_COLUMNS), late))
+        yield f"{name}, followed", _soc_score(followed)
+        yield f"{name}, joined", _soc_score(joined)
+
+
+def drift(data: Path, trained: Trainer) -> Figures:
+    """At the end of each hour that has samples, from day 15."""
+    for name in ("nmc", "lfp"):
+        bundle, errors = trained(name, partial(cells, data, f"{name}_lab")), []
+        for log in counted(data, f"{name}_more"):
+            assert log.bms_soc_pct is not None
+            row_s, soc_pct = columns(bundle, log, 3600, "soc_pct")
+            latest = log.time_s.searchsorted(row_s, "right") - 1
+            scored = (row_s > 15 * DAY_S) & (row_s - log.time_s[latest] <= 3600)
+            errors.append(_rms((soc_pct - log.bms_soc_pct[latest])[scored]))
+        yield name, f"{len(errors)} cells, error {np.mean(errors):.2f}, worst {max(errors):.2f}"
 
 
 def _still_to_come(values: Floats, time_s: Floats) -> Floats:
@@ -92,34 +162,24 @@ def usable(data: Path, trained: Trainer) -> Figures:
             yield f"skku {log.cell}", _skku_cell(bundle, between(log, 0, 30 * DAY_S))
 
 
-def drives(log: Log) -> Iterator[Log]:
-    """Each discharge with a varying load that moves over 30 points."""
-    assert log.bms_soc_pct is not None
-    for rows in runs(log.current_a < -0.05, log, 1500):
-        drive = select_rows(log, np.arange(rows[0], rows[-1] + 1))
-        if np.ptp(log.bms_soc_pct[rows]) > 30 and log.current_a[rows].std() > 0.1:
-            yield drive
-
-
 def limits(data: Path, trained: Trainer) -> Figures:
     """The limit 10 s before the voltage fell to its own, over the highest current since."""
-    bundle = trained("hg2", lambda: cells(data, "hg2_lab")).with_voltages(HG2_EMPTY_V)
-    (path,) = (data / "hg2_use").glob("*.parquet")
-    shares, rises = [], []
-    for drive in drives(read_log(path, soc_column="counted_soc_percent")):
+    bundle = trained("hg2", partial(cells, data, "hg2_lab")).with_voltages(HG2_EMPTY_V)
+    (log,) = counted(data, "hg2_use")
+    shares, falls, rises = [], [], []
+    for drive in drives(log):
         row_s, limit_a, shown_pct = columns(bundle, drive, 1, "discharge_limit_a", "shown_pct")
         low = drive.voltage_v <= HG2_EMPTY_V + 0.005
         for row in np.flatnonzero(low & (np.convolve(low, np.ones(20))[: len(low)] == 1)):
             if row >= 19:
                 before = row_s.searchsorted(drive.time_s[row] - 10, "right") - 1
                 shares.append(limit_a[before] / -drive.current_a[row - 9 : row + 1].min())
-        rises.append(np.diff(shown_pct[row_s > row_s[0] + 15]).max())
+        shown_pct = shown_pct[row_s > row_s[0] + 15]
+        falls.append((shown_pct[:-30] - shown_pct[30:]).max())
+        rises.append(np.diff(shown_pct).max())
     safe_pct = 100 * np.mean(np.less_equal(shares, 1))
     yield "dips", f"{len(shares)}, safe {safe_pct:.0f} %, median share {np.median(shares):.3f}"
-    yield (
-        "drives in which the display rose after 15 s",
-        f"{np.count_nonzero(np.greater(rises, 0))} of {len(rises)}",
-    )
+    yield "display after 15 s", f"largest fall in 30 s {max(falls):.1f}, rise {max(rises):.2f}"
 
 
 def balancing(_data: Path, trained: Trainer) -> Figures:
@@ -134,7 +194,7 @@ def balancing(_data: Path, trained: Trainer) -> Figures:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (usable, limits, balancing)}
+    parts = {part.__name__: part for part in (charge, drift, usable, limits, balancing)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
