@@ -133,5 +133,6 @@ bool soh_sensors_after(soh_cell_state_t *cell_state, const soh_step_t *step) {
         count(&cell_state->current_stuck, (frozen && idle) ? (int32_t)SOH_STUCK_AT_REST : 1,
               SOH_CURRENT_STUCK_AT);
     }
-    return !suspect && !soh_current_is_stuck(cell_state);
+    const bool always_steady = !idle && (cell_state->current_lively == 0u);
+    return (!suspect || always_steady) && !soh_current_is_stuck(cell_state);
 }
