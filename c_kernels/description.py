@@ -27,6 +27,7 @@ WIDEST_VARIANCE = 1.5
 TAIL_WEIGHT = 7
 LONGEST_SLEEP_S = 100000000
 LONGEST_IDLE_MINUTES = 43200
+GLIMPSE_GUESSED = 0.95
 WARM = 50
 MONITOR_SPAN = 250
 VOLTAGE_STUCK_AT = 3
@@ -249,6 +250,7 @@ class Tuning(NamedTuple):
     weigh_above: float
     search_above: float
     transient_noise: float
+    guessed_noise: float
     tables_noise_v: float
     odd_rate_v: float
     odd_temperature_v: float
@@ -383,8 +385,9 @@ FINDINGS = np.dtype(
         ("current_lively", "<u1"),
         ("voltage_stuck", "<u1"),
         ("outliers", "<u1"),
+        ("glimpsed", "<u1"),
         ("blind_records", "<u1"),
-        ("cell_state_spare", "<u1", (2,)),
+        ("cell_state_spare", "<u1", (1,)),
     ]
 )
 
@@ -423,29 +426,30 @@ SETTINGS = {
 
 # By key: its field of Tuning, its bits of fraction and its default.
 TUNING = {
-    "counting_variance_q30": ("counting_variance", 30, 134690),
+    "counting_variance_q30": ("counting_variance", 30, 68719),
     "doubt_variance_q30": ("doubt_variance", 30, 3865470),
-    "unseen_health_variance_q30": ("unseen_health_variance", 30, 1717986),
+    "unseen_health_variance_q30": ("unseen_health_variance", 30, 2473901),
     "unseen_trend_variance_q30": ("unseen_trend_variance", 30, 4053239),
     "trend_minutes": ("trend_minutes", 0, 4320),
-    "wear_per_rated_q24": ("wear_per_rated", 24, 2181038),
+    "wear_per_rated_q24": ("wear_per_rated", 24, 1677721),
     "noise_rate_q24": ("noise_rate", 24, 83886),
     "rest_rate_q24": ("rest_rate", 24, 503316),
     "least_deviation_q24": ("least_deviation", 24, 7456540),
     "doubted_deviation_q24": ("doubted_deviation", 24, 4793490),
     "most_doubt_q24": ("most_doubt", 24, 1073741824),
     "widest_doubted_health_q24": ("widest_doubted_health", 24, 12079595),
-    "full_noise_q24": ("full_noise", 24, 671088),
+    "full_noise_q24": ("full_noise", 24, 469762),
     "past_the_knee_q24": ("past_the_knee", 24, 66437775),
     "weigh_above_q24": ("weigh_above", 24, 671088),
     "search_above_q24": ("search_above", 24, 2013265),
-    "transient_noise_q24": ("transient_noise", 24, 8388608),
+    "transient_noise_q24": ("transient_noise", 24, 3355443),
+    "guessed_noise_q24": ("guessed_noise", 24, 5033164),
     "tables_noise_v_q24": ("tables_noise_v", 24, 167772),
     "odd_rate_v_q24": ("odd_rate_v", 24, 503316),
     "odd_temperature_v_q24": ("odd_temperature_v", 24, 5033),
     "freshly_found_q24": ("freshly_found", 24, 65536),
     "fresh_noise_q24": ("fresh_noise", 24, 9227468),
-    "curve_shift_q24": ("curve_shift", 24, 187904),
+    "curve_shift_q24": ("curve_shift", 24, 134217),
     "unsure_health_v_q24": ("unsure_health_v", 24, 398458),
     "disagreement_q24": ("disagreement", 24, 33554432),
     "voltage_moving_rate_q16": ("voltage_moving_rate", 16, 13107),
@@ -453,22 +457,22 @@ TUNING = {
     "clipped_v_q24": ("clipped_v", 24, 3523215),
     "clipped_soc_q24": ("clipped_soc", 24, 147639500),
     "stuck_soc_variance_q30": ("stuck_soc_variance", 30, 171798691),
-    "moved_kept_q24": ("moved_kept", 24, 9227468),
-    "enough_information_q16": ("enough_information", 16, 393216),
-    "latest_records_q24": ("latest_records", 24, 150994944),
+    "moved_kept_q24": ("moved_kept", 24, 11744051),
+    "enough_information_q16": ("enough_information", 16, 327680),
+    "latest_records_q24": ("latest_records", 24, 109051904),
     "surprise_above_q24": ("surprise_above", 24, 5872025),
-    "surprise_capacity_variance_q30": ("surprise_capacity_variance", 30, 19859928),
-    "surprise_offset_variance_q30": ("surprise_offset_variance", 30, 32061759),
-    "surprise_resistance_variance_q30": ("surprise_resistance_variance", 30, 247390116),
-    "surprise_bias_variance_q30": ("surprise_bias_variance", 30, 281474976),
+    "surprise_capacity_variance_q30": ("surprise_capacity_variance", 30, 53876069),
+    "surprise_offset_variance_q30": ("surprise_offset_variance", 30, 14249670),
+    "surprise_resistance_variance_q30": ("surprise_resistance_variance", 30, 356241767),
+    "surprise_bias_variance_q30": ("surprise_bias_variance", 30, 405323966),
     "drift_pace_q24": ("drift_pace", 24, 41943040),
     "drift_pull_q24": ("drift_pull", 24, 37748736),
-    "health_drift_q11": ("health_drift", 11, 10240),
+    "health_drift_q11": ("health_drift", 11, 9216),
     "offset_drift_q11": ("offset_drift", 11, 6963),
     "resistance_drift_q11": ("resistance_drift", 11, 18432),
-    "bias_drift_q11": ("bias_drift", 11, 12288),
-    "drift_growth_q24": ("drift_growth", 24, 45298483),
-    "drift_trend_variance_q30": ("drift_trend_variance", 30, 34480684),
+    "bias_drift_q11": ("bias_drift", 11, 14336),
+    "drift_growth_q24": ("drift_growth", 24, 53687091),
+    "drift_trend_variance_q30": ("drift_trend_variance", 30, 101330991),
     "drift_resistance_share_q24": ("drift_resistance_share", 24, 4194304),
     "outlier_q24": ("outlier", 24, 58720256),
     "outliers_to_reset_soc": ("outliers_to_reset_soc", 0, 4),
@@ -504,10 +508,10 @@ TUNING = {
     "taper_gain_q24": ("taper_gain", 24, 16777216),
     "first_means_q24.transient": ("first_means", 24, 0),
     "first_means_q24.lost_capacity": ("first_means", 24, 0),
-    "first_variances_q30.transient": ("first_variances", 30, 526133493),
+    "first_variances_q30.transient": ("first_variances", 30, 869730877),
     "first_variances_q30.lost_capacity": ("first_variances", 30, 618475),
-    "wear_variances_q30.transient": ("wear_variances", 30, 107374),
-    "wear_variances_q30.lost_capacity": ("wear_variances", 30, 6184),
+    "wear_variances_q30.transient": ("wear_variances", 30, 181462),
+    "wear_variances_q30.lost_capacity": ("wear_variances", 30, 10995),
 }
 
 # For the struct module.

@@ -26,7 +26,15 @@ static int32_t noise_share_q24(const soh_step_t *step) {
     return fresh ? tuning->fresh_noise_q24 : SOH_ONE_Q24;
 }
 
-static int64_t noise_of(const soh_step_t *step, int32_t transient_q24) {
+/* A steady load suggests a steady past. */
+static int32_t past_doubt_q24(const soh_step_t *step) {
+    const soh_record_t *record = &step->measurement->record;
+    const int32_t range_q16 =
+        soh_limit((int64_t)record->highest_q16 - record->lowest_q16, 0, SOH_ONE_Q16);
+    return soh_product(step->usage.loads_q24[SOH_LOAD_GUESSED], range_q16, 16u);
+}
+
+static int64_t noise_of(const soh_step_t *step, const soh_point_t *point) {
     const soh_gauge_settings_t *settings = step->gauge->settings;
     const soh_tuning_t *tuning = &step->gauge->tuning;
     const soh_conditions_t *conditions = &step->work->conditions;
@@ -42,7 +50,9 @@ static int64_t noise_of(const soh_step_t *step, int32_t transient_q24) {
     const int32_t parts[] = {
         soh_times(own, share),
         soh_times(soh_times(settings->noise_by_rate_v, size), share),
-        soh_times(soh_times(tuning->transient_noise_q24, transient_q24), share),
+        soh_times(soh_times(tuning->transient_noise_q24, point->transient_q24), share),
+        soh_times(soh_times(tuning->guessed_noise_q24, point->overpotential_q24),
+                  past_doubt_q24(step)),
         soh_times(tuning->odd_rate_v_q24, beyond(conditions->rate, settings->rates)),
         soh_times(tuning->odd_temperature_v_q24 * odd_dc, soh_plus(size, SOH_Q24(0.05))),
         soh_times(tuning->clipped_v_q24, step->clipped_rate_q24)};
@@ -272,7 +282,7 @@ void soh_predict_voltage(soh_step_t *step, const soh_kalman_t *kalman) {
     soh_point_from_tables(&work->conditions,
                           soh_limit(grid_index_of(from.soc_q24), SOH_GRID_FIRST, SOH_GRID_LAST),
                           work->points);
-    from.noise_q48 = noise_of(step, work->points[0].transient_q24);
+    from.noise_q48 = noise_of(step, work->points);
 
     choose_points(&from, innovation);
     for (int32_t i = 0; i < innovation->points; i++) {

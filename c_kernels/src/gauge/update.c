@@ -48,7 +48,27 @@ static void learn(soh_cell_state_t *cell_state, soh_step_t *step, bool trusted) 
     soh_monitors_reopen(cell_state, step);
 }
 
-/* Without a current, the voltage still gives a rough SOC. */
+/* A few seconds of a load whose past is unknown. The next record starts over. */
+static bool is_glimpse(const soh_step_t *step) {
+    const int32_t *loads_q24 = step->usage.loads_q24;
+    return (loads_q24[SOH_LOAD_GUESSED] > SOH_GLIMPSE_GUESSED_Q24) &&
+           (loads_q24[SOH_LOAD_SIZE] > step->gauge->tuning.rest_rate_q24) &&
+           (step->usage.records_q24 < (SOH_ONE_Q24 / 2));
+}
+
+/* A charger is steady. An unsteady charge is braking, and what came before it was a discharge. */
+static void allow_for_braking(soh_step_t *step) {
+    const soh_record_t *record = &step->measurement->record;
+    int32_t *loads_q24 = step->usage.loads_q24;
+    if ((loads_q24[SOH_LOAD_RATE] > 0) && (record->lowest_q16 < (record->highest_q16 / 2))) {
+        for (uint32_t lag = (uint32_t)SOH_LOAD_FAST; lag < (uint32_t)SOH_LOAD_HYSTERESIS; lag++) {
+            loads_q24[lag] = 0;
+        }
+        loads_q24[SOH_LOAD_HYSTERESIS] = -SOH_ONE_Q24;
+    }
+}
+
+/* Without a current or a past, the voltage still gives a rough SOC. */
 static void follow_voltage(soh_kalman_t *kalman, const soh_step_t *step) {
     const int32_t shares_q24[SOH_STATES] = {SOH_ONE_Q24};
     soh_filter_correct(kalman, &step->gauge->tuning, &step->innovation, shares_q24);
@@ -72,9 +92,16 @@ void soh_update(soh_cell_state_t *cell_state, soh_step_t *step) {
             (uint8_t)soh_limit((int32_t)cell_state->blind_records + 1, 0, (int32_t)UINT8_MAX);
     } else if (!soh_voltage_is_stuck(cell_state)) {
         cell_state->blind_records = 0u;
+        if (cell_state->glimpsed != 0u) {
+            soh_filter_reset_soc(kalman);
+        }
+        cell_state->glimpsed = is_glimpse(step) ? (uint8_t)1 : 0u;
+        if (cell_state->glimpsed != 0u) {
+            allow_for_braking(step);
+        }
         soh_predict_voltage(step, kalman);
         const bool trusted = soh_sensors_after(cell_state, step);
-        if (soh_current_is_stuck(cell_state)) {
+        if (soh_current_is_stuck(cell_state) || (cell_state->glimpsed != 0u)) {
             follow_voltage(kalman, step);
         } else if (cell_state->voltage_stuck == 0u) {
             learn(cell_state, step, trusted);

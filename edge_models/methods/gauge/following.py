@@ -55,7 +55,7 @@ _KEPT = (
         _Kept(name, name)
         for name in (
             *("outliers", "blind_records", "current_stuck", "current_clipped", "voltage_stuck"),
-            *("current_lively", "alerts", "status"),
+            *("current_lively", "glimpsed", "alerts", "status"),
         )
     ),
 )

@@ -42,29 +42,30 @@ const int32_t soh_ranges[SOH_RANGES][2] = {{-2130706432, 2130706432},
                                            {16777216, 1677721600}};
 
 const soh_tuning_t soh_default_tuning = {
-    .counting_variance_q30 = 134690,
+    .counting_variance_q30 = 68719,
     .doubt_variance_q30 = 3865470,
-    .unseen_health_variance_q30 = 1717986,
+    .unseen_health_variance_q30 = 2473901,
     .unseen_trend_variance_q30 = 4053239,
     .trend_minutes = 4320,
-    .wear_per_rated_q24 = 2181038,
+    .wear_per_rated_q24 = 1677721,
     .noise_rate_q24 = 83886,
     .rest_rate_q24 = 503316,
     .least_deviation_q24 = 7456540,
     .doubted_deviation_q24 = 4793490,
     .most_doubt_q24 = 1073741824,
     .widest_doubted_health_q24 = 12079595,
-    .full_noise_q24 = 671088,
+    .full_noise_q24 = 469762,
     .past_the_knee_q24 = 66437775,
     .weigh_above_q24 = 671088,
     .search_above_q24 = 2013265,
-    .transient_noise_q24 = 8388608,
+    .transient_noise_q24 = 3355443,
+    .guessed_noise_q24 = 5033164,
     .tables_noise_v_q24 = 167772,
     .odd_rate_v_q24 = 503316,
     .odd_temperature_v_q24 = 5033,
     .freshly_found_q24 = 65536,
     .fresh_noise_q24 = 9227468,
-    .curve_shift_q24 = 187904,
+    .curve_shift_q24 = 134217,
     .unsure_health_v_q24 = 398458,
     .disagreement_q24 = 33554432,
     .voltage_moving_rate_q16 = 13107,
@@ -72,22 +73,22 @@ const soh_tuning_t soh_default_tuning = {
     .clipped_v_q24 = 3523215,
     .clipped_soc_q24 = 147639500,
     .stuck_soc_variance_q30 = 171798691,
-    .moved_kept_q24 = 9227468,
-    .enough_information_q16 = 393216,
-    .latest_records_q24 = 150994944,
+    .moved_kept_q24 = 11744051,
+    .enough_information_q16 = 327680,
+    .latest_records_q24 = 109051904,
     .surprise_above_q24 = 5872025,
-    .surprise_capacity_variance_q30 = 19859928,
-    .surprise_offset_variance_q30 = 32061759,
-    .surprise_resistance_variance_q30 = 247390116,
-    .surprise_bias_variance_q30 = 281474976,
+    .surprise_capacity_variance_q30 = 53876069,
+    .surprise_offset_variance_q30 = 14249670,
+    .surprise_resistance_variance_q30 = 356241767,
+    .surprise_bias_variance_q30 = 405323966,
     .drift_pace_q24 = 41943040,
     .drift_pull_q24 = 37748736,
-    .health_drift_q11 = 10240,
+    .health_drift_q11 = 9216,
     .offset_drift_q11 = 6963,
     .resistance_drift_q11 = 18432,
-    .bias_drift_q11 = 12288,
-    .drift_growth_q24 = 45298483,
-    .drift_trend_variance_q30 = 34480684,
+    .bias_drift_q11 = 14336,
+    .drift_growth_q24 = 53687091,
+    .drift_trend_variance_q30 = 101330991,
     .drift_resistance_share_q24 = 4194304,
     .outlier_q24 = 58720256,
     .outliers_to_reset_soc = 4,
@@ -117,8 +118,8 @@ const soh_tuning_t soh_default_tuning = {
     .initial_margin_cpct = 300,
     .taper_gain_q24 = 16777216,
     .first_variances_q30 = {1073741824, 1073741824, 1073741824, 1073741824, 1073741824, 1073741824,
-                            1073741824, 1073741824, 526133493, 618475},
-    .wear_variances_q30 = {0, 0, 0, 0, 0, 0, 0, 0, 107374, 6184}};
+                            1073741824, 1073741824, 869730877, 618475},
+    .wear_variances_q30 = {0, 0, 0, 0, 0, 0, 0, 0, 181462, 10995}};
 
 const soh_tuning_word_t soh_tuning_words[SOH_TUNING_WORDS] = {
     {0x7deffc1bu, 0u, 22u},   /* counting_variance_q30 */
@@ -138,74 +139,75 @@ const soh_tuning_word_t soh_tuning_words[SOH_TUNING_WORDS] = {
     {0x174c6d07u, 56u, 34u},  /* weigh_above_q24 */
     {0x7f0aa19du, 60u, 34u},  /* search_above_q24 */
     {0xdeda4c50u, 64u, 20u},  /* transient_noise_q24 */
-    {0x11152c9u, 68u, 15u},   /* tables_noise_v_q24 */
-    {0xcc49a235u, 72u, 15u},  /* odd_rate_v_q24 */
-    {0x56d66092u, 76u, 12u},  /* odd_temperature_v_q24 */
-    {0xdaa0c47bu, 80u, 15u},  /* freshly_found_q24 */
-    {0xbafaefdu, 84u, 15u},   /* fresh_noise_q24 */
-    {0x9e77a106u, 88u, 15u},  /* curve_shift_q24 */
-    {0xe2da1e7fu, 92u, 15u},  /* unsure_health_v_q24 */
-    {0xd076bacu, 96u, 35u},   /* disagreement_q24 */
-    {0x338c4919u, 100u, 14u}, /* voltage_moving_rate_q16 */
-    {0xc9e1a983u, 104u, 24u}, /* least_clipped_rate_q24 */
-    {0xda47eb58u, 108u, 20u}, /* clipped_v_q24 */
-    {0x3bd808cdu, 112u, 24u}, /* clipped_soc_q24 */
-    {0x90c2e685u, 116u, 22u}, /* stuck_soc_variance_q30 */
-    {0x5ea942bu, 120u, 15u},  /* moved_kept_q24 */
-    {0xb950a87au, 124u, 31u}, /* enough_information_q16 */
-    {0x11f4232bu, 128u, 38u}, /* latest_records_q24 */
-    {0x10425e30u, 132u, 16u}, /* surprise_above_q24 */
-    {0x22c3fd22u, 136u, 22u}, /* surprise_capacity_variance_q30 */
-    {0x46147037u, 140u, 22u}, /* surprise_offset_variance_q30 */
-    {0x38aa6a51u, 144u, 22u}, /* surprise_resistance_variance_q30 */
-    {0xd69e714bu, 148u, 22u}, /* surprise_bias_variance_q30 */
-    {0x950bffc2u, 152u, 20u}, /* drift_pace_q24 */
-    {0xfadc97bbu, 156u, 20u}, /* drift_pull_q24 */
-    {0xa57a401cu, 160u, 32u}, /* health_drift_q11 */
-    {0x8c15fca0u, 164u, 32u}, /* offset_drift_q11 */
-    {0xb58e9db4u, 168u, 32u}, /* resistance_drift_q11 */
-    {0xdbb3d485u, 172u, 32u}, /* bias_drift_q11 */
-    {0x1184610fu, 176u, 24u}, /* drift_growth_q24 */
-    {0x6d00d87du, 180u, 22u}, /* drift_trend_variance_q30 */
-    {0x1abbba6cu, 184u, 20u}, /* drift_resistance_share_q24 */
-    {0x5d5c23c4u, 188u, 38u}, /* outlier_q24 */
-    {0x374cf49bu, 192u, 26u}, /* outliers_to_reset_soc */
-    {0x41525f55u, 196u, 27u}, /* blind_records_to_fault */
-    {0x62d1f047u, 200u, 4u},  /* odd_temperature_dc */
-    {0xbcb52100u, 204u, 21u}, /* odd_rate_q24 */
-    {0x23d9a21du, 208u, 25u}, /* credible_bias_q24 */
-    {0xeeec6674u, 212u, 25u}, /* credible_shape_q24 */
-    {0x396fe28du, 216u, 11u}, /* usual_misfit_q14 */
-    {0xb907c35au, 220u, 15u}, /* margin_per_monitor_q24 */
-    {0xeeef859du, 224u, 7u},  /* widest_useful_cpct */
-    {0xd2990ddu, 228u, 15u},  /* margin_per_surprise_q24 */
-    {0x422b0b74u, 232u, 15u}, /* margin_per_drift_q24 */
-    {0xe38b4u, 236u, 9u},     /* usual_drift_q11 */
-    {0xc850b5bau, 240u, 15u}, /* margin_per_wear_q24 */
-    {0xfb03b25fu, 244u, 20u}, /* margin_by_information_q24 */
-    {0x329d302fu, 248u, 15u}, /* widest_by_information_q24 */
-    {0x2f96551bu, 252u, 15u}, /* soc_margin_floor_q24 */
-    {0xf8e6a14eu, 256u, 24u}, /* alert_offset_q24 */
-    {0x21ad1cd2u, 260u, 19u}, /* fastest_wear_q24 */
-    {0xd331fe8du, 264u, 19u}, /* alert_loss_q24 */
-    {0x6c37e67au, 268u, 29u}, /* resistance_lag_days */
-    {0x36708a8cu, 272u, 20u}, /* alert_rise_q24 */
-    {0xee8f8e91u, 276u, 20u}, /* alert_above_pack_q24 */
-    {0x8e5d23c5u, 280u, 15u}, /* allowed_leak_q24 */
-    {0x69cfde10u, 284u, 15u}, /* alert_leak_q24 */
-    {0x29aac82bu, 288u, 19u}, /* compared_health_q24 */
-    {0xd8844477u, 292u, 8u},  /* initial_soh_cpct */
-    {0x244ad66bu, 296u, 28u}, /* initial_margin_cpct */
-    {0x4e87df0bu, 300u, 18u}, /* empty_v_q24 */
-    {0xcfc61ba4u, 304u, 18u}, /* full_v_q24 */
-    {0xa3cffdcfu, 308u, 20u}, /* taper_rate_q24 */
-    {0x5f0ce2d4u, 312u, 36u}, /* taper_gain_q24 */
-    {0x6c99812cu, 348u, 0u},  /* first_means_q24.transient */
-    {0xe9fcb8deu, 352u, 0u},  /* first_means_q24.lost_capacity */
-    {0x286f3c3au, 388u, 23u}, /* first_variances_q30.transient */
-    {0x625f1e6cu, 392u, 23u}, /* first_variances_q30.lost_capacity */
-    {0xd955dae4u, 428u, 23u}, /* wear_variances_q30.transient */
-    {0xe6a86027u, 432u, 23u}, /* wear_variances_q30.lost_capacity */
+    {0x9274313eu, 68u, 20u},  /* guessed_noise_q24 */
+    {0x11152c9u, 72u, 15u},   /* tables_noise_v_q24 */
+    {0xcc49a235u, 76u, 15u},  /* odd_rate_v_q24 */
+    {0x56d66092u, 80u, 12u},  /* odd_temperature_v_q24 */
+    {0xdaa0c47bu, 84u, 15u},  /* freshly_found_q24 */
+    {0xbafaefdu, 88u, 15u},   /* fresh_noise_q24 */
+    {0x9e77a106u, 92u, 15u},  /* curve_shift_q24 */
+    {0xe2da1e7fu, 96u, 15u},  /* unsure_health_v_q24 */
+    {0xd076bacu, 100u, 35u},  /* disagreement_q24 */
+    {0x338c4919u, 104u, 14u}, /* voltage_moving_rate_q16 */
+    {0xc9e1a983u, 108u, 24u}, /* least_clipped_rate_q24 */
+    {0xda47eb58u, 112u, 20u}, /* clipped_v_q24 */
+    {0x3bd808cdu, 116u, 24u}, /* clipped_soc_q24 */
+    {0x90c2e685u, 120u, 22u}, /* stuck_soc_variance_q30 */
+    {0x5ea942bu, 124u, 15u},  /* moved_kept_q24 */
+    {0xb950a87au, 128u, 31u}, /* enough_information_q16 */
+    {0x11f4232bu, 132u, 38u}, /* latest_records_q24 */
+    {0x10425e30u, 136u, 16u}, /* surprise_above_q24 */
+    {0x22c3fd22u, 140u, 22u}, /* surprise_capacity_variance_q30 */
+    {0x46147037u, 144u, 22u}, /* surprise_offset_variance_q30 */
+    {0x38aa6a51u, 148u, 22u}, /* surprise_resistance_variance_q30 */
+    {0xd69e714bu, 152u, 22u}, /* surprise_bias_variance_q30 */
+    {0x950bffc2u, 156u, 20u}, /* drift_pace_q24 */
+    {0xfadc97bbu, 160u, 20u}, /* drift_pull_q24 */
+    {0xa57a401cu, 164u, 32u}, /* health_drift_q11 */
+    {0x8c15fca0u, 168u, 32u}, /* offset_drift_q11 */
+    {0xb58e9db4u, 172u, 32u}, /* resistance_drift_q11 */
+    {0xdbb3d485u, 176u, 32u}, /* bias_drift_q11 */
+    {0x1184610fu, 180u, 24u}, /* drift_growth_q24 */
+    {0x6d00d87du, 184u, 22u}, /* drift_trend_variance_q30 */
+    {0x1abbba6cu, 188u, 20u}, /* drift_resistance_share_q24 */
+    {0x5d5c23c4u, 192u, 38u}, /* outlier_q24 */
+    {0x374cf49bu, 196u, 26u}, /* outliers_to_reset_soc */
+    {0x41525f55u, 200u, 27u}, /* blind_records_to_fault */
+    {0x62d1f047u, 204u, 4u},  /* odd_temperature_dc */
+    {0xbcb52100u, 208u, 21u}, /* odd_rate_q24 */
+    {0x23d9a21du, 212u, 25u}, /* credible_bias_q24 */
+    {0xeeec6674u, 216u, 25u}, /* credible_shape_q24 */
+    {0x396fe28du, 220u, 11u}, /* usual_misfit_q14 */
+    {0xb907c35au, 224u, 15u}, /* margin_per_monitor_q24 */
+    {0xeeef859du, 228u, 7u},  /* widest_useful_cpct */
+    {0xd2990ddu, 232u, 15u},  /* margin_per_surprise_q24 */
+    {0x422b0b74u, 236u, 15u}, /* margin_per_drift_q24 */
+    {0xe38b4u, 240u, 9u},     /* usual_drift_q11 */
+    {0xc850b5bau, 244u, 15u}, /* margin_per_wear_q24 */
+    {0xfb03b25fu, 248u, 20u}, /* margin_by_information_q24 */
+    {0x329d302fu, 252u, 15u}, /* widest_by_information_q24 */
+    {0x2f96551bu, 256u, 15u}, /* soc_margin_floor_q24 */
+    {0xf8e6a14eu, 260u, 24u}, /* alert_offset_q24 */
+    {0x21ad1cd2u, 264u, 19u}, /* fastest_wear_q24 */
+    {0xd331fe8du, 268u, 19u}, /* alert_loss_q24 */
+    {0x6c37e67au, 272u, 29u}, /* resistance_lag_days */
+    {0x36708a8cu, 276u, 20u}, /* alert_rise_q24 */
+    {0xee8f8e91u, 280u, 20u}, /* alert_above_pack_q24 */
+    {0x8e5d23c5u, 284u, 15u}, /* allowed_leak_q24 */
+    {0x69cfde10u, 288u, 15u}, /* alert_leak_q24 */
+    {0x29aac82bu, 292u, 19u}, /* compared_health_q24 */
+    {0xd8844477u, 296u, 8u},  /* initial_soh_cpct */
+    {0x244ad66bu, 300u, 28u}, /* initial_margin_cpct */
+    {0x4e87df0bu, 304u, 18u}, /* empty_v_q24 */
+    {0xcfc61ba4u, 308u, 18u}, /* full_v_q24 */
+    {0xa3cffdcfu, 312u, 20u}, /* taper_rate_q24 */
+    {0x5f0ce2d4u, 316u, 36u}, /* taper_gain_q24 */
+    {0x6c99812cu, 352u, 0u},  /* first_means_q24.transient */
+    {0xe9fcb8deu, 356u, 0u},  /* first_means_q24.lost_capacity */
+    {0x286f3c3au, 392u, 23u}, /* first_variances_q30.transient */
+    {0x625f1e6cu, 396u, 23u}, /* first_variances_q30.lost_capacity */
+    {0xd955dae4u, 432u, 23u}, /* wear_variances_q30.transient */
+    {0xe6a86027u, 436u, 23u}, /* wear_variances_q30.lost_capacity */
 };
 
 const soh_saved_field_t soh_saved_fields[SOH_SAVED_FIELDS] = {
@@ -242,6 +244,7 @@ const soh_saved_field_t soh_saved_fields[SOH_SAVED_FIELDS] = {
     {0x299au, (uint16_t)offsetof(soh_saved_t, cell_state.current_lively), 1u, 1u, false, 3u},
     {0xe12bu, (uint16_t)offsetof(soh_saved_t, cell_state.voltage_stuck), 1u, 1u, false, 3u},
     {0x3fddu, (uint16_t)offsetof(soh_saved_t, cell_state.outliers), 1u, 1u, false, 3u},
+    {0x306u, (uint16_t)offsetof(soh_saved_t, cell_state.glimpsed), 1u, 1u, false, 3u},
     {0x96f0u, (uint16_t)offsetof(soh_saved_t, cell_state.blind_records), 1u, 1u, false, 3u},
     {0x5e7du, (uint16_t)offsetof(soh_saved_t, reading.load_q16), 4u, 4u, true, 13u},
     {0x7848u, (uint16_t)offsetof(soh_saved_t, reading.scale_q14), 2u, 2u, false, 3u},

@@ -24,8 +24,10 @@
 #define SOH_NARROWEST_VARIANCE_Q30 64 /* rounding must not take a variance below 0 */
 #define SOH_WIDEST_VARIANCE_Q30 1610612736
 #define SOH_TAIL_WEIGHT 7 /* the degrees of freedom of the Student's t that weighs grid points */
-#define SOH_LONGEST_SLEEP_S 100000000  /* a longer one wears a cell no more */
-#define SOH_LONGEST_IDLE_MINUTES 43200 /* that can count as a usual pause */
+#define SOH_LONGEST_SLEEP_S 100000000    /* a longer one wears a cell no more */
+#define SOH_LONGEST_IDLE_MINUTES 43200   /* that can count as a usual pause */
+#define SOH_GLIMPSE_GUESSED_Q24 15938355 /* that load's mean over the first minute after a guess   \
+                                          */
 #define SOH_WARM_Q8 12800         /* whole records before the first estimate: one rated capacity */
 #define SOH_MONITOR_SPAN_Q8 64000 /* whole records that the monitors average */
 #define SOH_VOLTAGE_STUCK_AT 3    /* records in which the current disagreed */
@@ -237,8 +239,9 @@ typedef struct {
     uint8_t current_lively;       /* counts down, in records, from the last load that varied */
     uint8_t voltage_stuck;        /* towards SOH_VOLTAGE_STUCK_AT */
     uint8_t outliers;             /* innovations in a row that were too large */
+    uint8_t glimpsed;             /* 1 if SOC rests on a few seconds of load alone */
     uint8_t blind_records;        /* records in a row without a voltage */
-    uint8_t cell_state_spare[2];
+    uint8_t cell_state_spare[1];
 } soh_cell_state_t;
 
 /* How a record was read: SOH_STAGE_INDICATORS's data. */
@@ -294,6 +297,7 @@ typedef struct {
     int32_t weigh_above_q24;            /* a deviation of SOC that calls for five points */
     int32_t search_above_q24;           /* and one that calls for a search */
     int32_t transient_noise_q24;        /* noise for each volt of the transient */
+    int32_t guessed_noise_q24;          /* of the overpotential, if an unsteady past is guessed */
     int32_t tables_noise_v_q24;         /* what the tables miss without the network */
     int32_t odd_rate_v_q24;             /* noise for each C beyond what training saw */
     int32_t odd_temperature_v_q24;      /* and for each tenth of a degree, times C */
@@ -431,9 +435,9 @@ typedef struct {
 #define SOH_TAG_COVARIANCES 0x7354u
 #define SOH_TAG_STATUS 0x1aa2u
 #define SOH_RANGES 39u
-#define SOH_TUNING_WORDS 85u
-#define SOH_SAVED_FIELDS 39u
-#define SOH_SAVED_BYTES 960u
+#define SOH_TUNING_WORDS 86u
+#define SOH_SAVED_FIELDS 40u
+#define SOH_SAVED_BYTES 964u
 #define SOH_UNTAGGED_FIELDS 18u
 #define SOH_UNTAGGED_STATES 8u
 #define SOH_UNTAGGED_BYTES 248u

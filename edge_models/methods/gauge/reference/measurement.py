@@ -50,16 +50,19 @@ class Predictor:
     def _noise(self) -> float:
         step, tuning, settings = self.step, self.tuning, self.step.gauge.settings
         rate, size = self.conditions.loads[Load.RATE], self.conditions.loads[Load.SIZE]
-        transient = self._tabled(_grid_index(self.soc, GRID_FIRST, GRID_LAST)).transient[0]
+        point = self._tabled(_grid_index(self.soc, GRID_FIRST, GRID_LAST))
+        highest, lowest = step.record.extremes
+        past_doubt = step.usage.loads[Load.GUESSED] * min(highest - lowest, 1)
         whole = limit(step.usage.records + 2 * step.usage.hours, 0.5, 1)
         odd_dc = step.temperature_dc - self.conditions.temperature_dc
         repeated = math.hypot(
             settings.noise_v / math.sqrt(whole),
             settings.noise_by_rate_v * size,
-            tuning.transient_noise * transient,
+            tuning.transient_noise * point.transient[0],
         )
         deviation = math.hypot(
             repeated * self.noise_share,
+            tuning.guessed_noise * point.overpotential[0] * past_doubt,
             tuning.odd_rate_v * (rate - limit(rate, *settings.rates)),
             tuning.odd_temperature_v * odd_dc * (size + 0.05),
             tuning.clipped_v * step.clipped_rate,

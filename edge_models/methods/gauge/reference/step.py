@@ -69,6 +69,7 @@ class CellState:
     usual_resistance: float = _FIRST_USUAL_RESISTANCE
     leak: float = 0
     outliers: int = 0
+    glimpsed: int = 0
     blind_records: int = 0
     current_stuck: int = 0
     current_clipped: int = 0

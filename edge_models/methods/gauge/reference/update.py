@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from c_kernels.description import Break, Load, State
+from c_kernels.description import GLIMPSE_GUESSED, Break, Load, State
 from edge_models.methods.gauge.reference import filter, monitors, sensor_checks
 from edge_models.methods.gauge.reference.kalman import limit
 from edge_models.methods.gauge.reference.measurement import Predictor
@@ -53,6 +53,21 @@ def _learn(cell: CellState, step: Step, predictor: Predictor, trusted: bool) -> 
     monitors.reopen(cell, step)
 
 
+def _is_glimpse(step: Step) -> bool:
+    loads, above = step.usage.loads, step.decider.above
+    return (
+        above(loads[Load.GUESSED], GLIMPSE_GUESSED, 0.002)
+        and step.rate_above(loads[Load.SIZE], step.gauge.tuning.rest_rate)
+        and above(0.5, step.usage.records, 0.02)
+    )
+
+
+def _allow_for_braking(step: Step) -> None:
+    loads, (highest, lowest) = step.usage.loads, step.record.extremes
+    if step.rate_above(loads[Load.RATE], 0) and step.decider.above(highest / 2, lowest, 2**-14):
+        loads[Load.FAST : Load.SIZE] = [0, 0, 0, -1]
+
+
 def update(cell: CellState, gauge: Gauge, record: Record) -> Step:
     settings, tuning, decider = gauge.settings, gauge.tuning, Decider()
     temperature_dc = record.temperature_dc
@@ -70,10 +85,15 @@ def update(cell: CellState, gauge: Gauge, record: Record) -> Step:
         cell.blind_records = min(cell.blind_records + 1, _MOST_COUNTED)
     elif not sensor_checks.voltage_is_stuck(cell):
         cell.blind_records = 0
+        if cell.glimpsed:
+            filter.reset_soc(cell.kalman)
+        cell.glimpsed = int(_is_glimpse(step))
+        if cell.glimpsed:
+            _allow_for_braking(step)
         predictor = Predictor(step, cell.kalman)
         step.innovation = predictor.innovation()
         trusted = sensor_checks.after(cell, step)
-        if sensor_checks.current_is_stuck(cell):
+        if sensor_checks.current_is_stuck(cell) or cell.glimpsed:
             filter.correct(cell.kalman, tuning, step.innovation, _SOC_ALONE)
             cell.kalman.add_variance(State.SOC, tuning.stuck_soc_variance)
         elif not cell.voltage_stuck:
