@@ -437,7 +437,7 @@ typedef struct {
 
 /* For the control task. It is cheap, changes nothing and never waits: it adds the charge counted
  * since the latest soh_cell_estimate to what that found. Until the first estimate it goes by the
- * first sample's voltage, which takes about ten times as long.
+ * first sample's voltage, which takes about forty times as long.
  *
  * SOH_ERROR_NOT_READY until a sample has brought a voltage and a current. SOH_ERROR_WRONG_KIND if
  * the model is no gauge, or SOH_WITH_READING is 0. An error leaves zeros, and SOH_NO_TIME. */

@@ -29,7 +29,7 @@ TRAINED_STATES = 8  # so many of the first have their priors in SETTINGS; the re
 
 FINE_KNOTS, COARSE_KNOTS, LOAD_TERMS, INPUTS, OUTPUTS, LAGS = 81, 11, 11, 12, 5, 3
 
-CONSTANTS = (
+CONSTANTS: tuple[Constant, ...] = (
     Constant("FINE_KNOTS", FINE_KNOTS, "tables run over SOC, from -1/8 to 9/8"),
     Constant("COARSE_KNOTS", COARSE_KNOTS),
     Constant("LOAD_TERMS", LOAD_TERMS, "five loads, the same times the cold, and the hysteresis"),

@@ -79,8 +79,8 @@ static inline int32_t soh_counted_q14(uint32_t from_q14, uint32_t to_q14) {
 static inline int32_t soh_snapshot_shown_cpct(const soh_snapshot_t *snapshot,
                                               uint32_t shown_count_q14) {
     const int32_t moved_q14 = soh_counted_q14(snapshot->shown_count_q14, shown_count_q14);
-    const int32_t pace_q10 = (int32_t)snapshot->paces_q10[(moved_q14 < 0) ? 1 : 0];
-    return soh_clamp((int32_t)snapshot->shown_cpct + ((moved_q14 * pace_q10) >> 10), 0,
+    const int32_t step_q10 = (int32_t)snapshot->paces_q10[(moved_q14 < 0) ? 1 : 0];
+    return soh_clamp((int32_t)snapshot->shown_cpct + ((moved_q14 * step_q10) >> 10), 0,
                      SOH_FULL_CPCT);
 }
 

@@ -363,7 +363,7 @@ class Presents(NamedTuple):
     def at(self, rows: Integers) -> Self:
         """After these rows, whether they have a current or not."""
         latest = self.rows.searchsorted(rows, "right") - 1
-        found = self._make(column[latest.clip(min=0)] for column in self)
+        found = type(self)(*(column[latest.clip(min=0)] for column in self))
         return found._replace(started=found.started & (latest >= 0))
 
 
