@@ -276,7 +276,7 @@ SAVED = Struct("saved", "What soh_cell_save keeps, field by field.", (
     Field("rated_mah", "u32", "the cell's rating", within=(20, 2_000_000)),
     Field("resistance_q24", "i32", "in volts at 1C, for another model to take over", within=(0, 4)),
     Field("recent", RECENT_LOAD),
-    Field("intake", "u32", "a soh_saved_intake_t; a new layout takes a new name", (91,)),
+    Field("intake", "u32", "a soh_saved_intake_t; a new layout takes a new name", (90,)),
     Field("pack", PACK_MEANS),
     Field("cell_state", CELL_STATE),
     Field("reading", SAVED_READING),

@@ -120,9 +120,6 @@ static void hold_if_best(soh_gauge_shared_t *shared, uint32_t end_ms, ending_t e
 static void end_stretch(soh_gauge_shared_t *shared, uint32_t end_ms, ending_t ending) {
     soh_recent_t *recent = &shared->recorder.recent;
     soh_stretch_end_step(&recent->current, &shared->recorder.scales);
-    if (recent->current.guessing_ms > 0u) {
-        soh_current_guess_again(&recent->current);
-    }
     if (!shared->holding && is_taken(shared)) {
         write_record(shared, &recent->lead_in, end_ms, ending == END_DEAD);
         clear_lead_in(&recent->lead_in);

@@ -21,9 +21,6 @@
 /* In place of an interval: it adds no time, and ends the step however short that is. */
 #define END_OF_STEP 0x80000000u
 
-#define GUESSING_MS 30000u
-#define LOADED_RATE_Q16 1967 /* a hair over 0.03C */
-
 #define SHORT_MS 1000u
 #define SMALL_Q32 0x20000000u
 
@@ -137,7 +134,6 @@ SOH_INLINE void follow(soh_current_t *current, soh_scales_t *scales, int32_t rat
 }
 
 void soh_current_rest(soh_current_t *current, soh_scales_t *scales, uint32_t rest_s) {
-    SOH_SHARE(current->guessing_ms, 0u);
     follow(current, scales, 0, (uint32_t)soh_limit(rest_s, 0, LONGEST_FADING_S) * 1000u);
 }
 
@@ -149,38 +145,11 @@ void soh_current_guess_past(soh_current_t *current, const soh_scales_t *scales, 
     }
     SOH_SHARE(current->lags_q24[SOH_GAUGE_LAGS], SOH_ONE_Q24);
     SOH_SHARE(current->hysteresis_q24, loaded ? turned_q24 : 0);
-    SOH_SHARE(current->guessing_ms, GUESSING_MS);
 }
 
-/* The stretch's charge one way, as a rate in Q16 times ms. An hour is 28,125 times 2^7 ms. */
-SOH_NOINLINE int64_t passed_rate_ms(const soh_way_t *way) {
-    const uint64_t charge_q48 = soh_wide(&way->total_q48) - soh_wide(&way->start_total_q48);
+/* A charge as a rate in Q16, times ms. An hour is 28,125 times 2^7 ms. */
+static int64_t as_rate_ms(uint64_t charge_q48) {
     return (int64_t)(((charge_q48 >> 8) * 28125u) >> 17);
-}
-
-/* A lag that ends as it began has the mean rate for its own mean. */
-SOH_COLD void soh_current_guess_again(soh_current_t *current) {
-    const uint32_t measured_ms = current->sums.measured_ms;
-    SOH_SHARE(current->guessing_ms,
-              (current->guessing_ms > measured_ms) ? (current->guessing_ms - measured_ms) : 0u);
-    if (measured_ms < SHORT_MS) {
-        return;
-    }
-    const int64_t net = passed_rate_ms(&current->ways[0]) - passed_rate_ms(&current->ways[1]);
-    const int32_t most_q16 = SOH_GAUGE_MOST_RATE * SOH_ONE_Q16;
-    const int32_t rate_q16 = soh_limit(soh_quotient(net, measured_ms), -most_q16, most_q16);
-    for (uint32_t i = 0u; i < (uint32_t)SOH_GAUGE_LAGS; i++) {
-        if (i > 0u) { /* the fast one finds its own way */
-            SOH_SHARE(current->lags_q24[i], rate_q16 * 256);
-        }
-        SOH_SHARE(current->start_lags_q24[i], current->lags_q24[i]);
-    }
-    if (soh_magnitude(rate_q16) > LOADED_RATE_Q16) {
-        const int32_t turned_q24 = (rate_q16 < 0) ? -SOH_ONE_Q24 : SOH_ONE_Q24;
-        SOH_SHARE(current->hysteresis_q24, turned_q24);
-        soh_set_wide(&current->sums.hysteresis_q25,
-                     (uint64_t)held_for(2 * turned_q24, measured_ms));
-    }
 }
 
 /* What a step moved, and how fast. */
@@ -299,7 +268,11 @@ static void write_means(const soh_current_t *current, soh_record_t *record) {
     const soh_stretch_sums_t *sums = &current->sums;
     const uint32_t measured_ms = sums->measured_ms;
     int32_t *loads_q16 = record->loads_q16;
-    const int64_t ways[2] = {passed_rate_ms(&current->ways[0]), passed_rate_ms(&current->ways[1])};
+    int64_t ways[2];
+    for (uint32_t way = 0u; way < 2u; way++) {
+        ways[way] = as_rate_ms(soh_wide(&current->ways[way].total_q48) -
+                               soh_wide(&current->ways[way].start_total_q48));
+    }
     const int64_t net = ways[0] - ways[1];
     loads_q16[SOH_LOAD_RATE] = soh_quotient(net, measured_ms);
     loads_q16[SOH_LOAD_SIZE] = soh_quotient(ways[0] + ways[1], measured_ms);

@@ -63,7 +63,6 @@ typedef struct {
     int32_t lags_q24[SOH_GAUGE_FADING];
     int32_t hysteresis_q24;
     int32_t last_ma;
-    uint32_t guessing_ms; /* a stretch that begins while this lasts guesses the past again */
 
     /* The open stretch. */
     int32_t start_lags_q24[SOH_GAUGE_FADING];
@@ -99,9 +98,5 @@ void soh_current_rest(soh_current_t *current, soh_scales_t *scales, uint32_t res
 
 /* Takes the latest current to have flowed for long. */
 void soh_current_guess_past(soh_current_t *current, const soh_scales_t *scales, bool loaded);
-
-/* One sample may be a burst, so the first stretches after that guess put their mean in its place.
- * For the end of a stretch, while guessing_ms lasts. The step must have ended. */
-void soh_current_guess_again(soh_current_t *current);
 
 #endif

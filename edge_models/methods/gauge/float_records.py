@@ -18,7 +18,6 @@ from edge_models.methods.gauge.records import Break, Load, Records
 _LAGS_MS = np.array([40e3, 300e3, 2000e3])
 _GUESS_FADES_MS = 600e3
 _HYSTERESIS_TURN = 1 / 25
-_LOADED_RATE = 1967.5 / 2**16
 _CELL_MV, _CELL_DC = (1000, 5500), (-400, 1000)
 _STEADY_MV, _MV_PER_C = 20, 250
 _FINE_TICKS_MS, _SHORTEST_MEAN_MS = 1 << 18, 8
@@ -55,10 +54,6 @@ class _Stream:
         self.begun = np.array([each.last >= 0 for each in cuts.stretches], bool)
         self.absent = np.array([each.absent_row is not None for each in cuts.stretches], bool)
         self.measured_ms = self.time_ms[self.lasts] - self.time_ms[self.firsts]
-        self.charge = self.areas(self.current_ma) / (2 * rated_mah)  # in C times ms
-        self.guessing = np.flatnonzero([each.guesses for each in cuts.stretches])
-        moved = (self.charge[self.lasts] - self.charge[self.firsts])[self.guessing]
-        self.guessed_rates = moved / self.measured_ms[self.guessing]
 
     def areas(self, values: Integers) -> Integers:
         """Twice the integral up to each sample."""
@@ -86,13 +81,8 @@ def _stream_of(
     return _cut_once(np.array([time_ms, current_ma], np.int64).tobytes(), rated_mah, tuple(woken))
 
 
-def _memories(
-    stream: _Stream, last: Integers, rate: Floats, step_ms: Integers
-) -> tuple[Floats, Floats]:
-    """After each step or gap: the three lags, the hysteresis, and how far they are guessed.
-
-    The second is before the end of the step's stretch may guess them again. Row 0 is before any.
-    """
+def _memories(stream: _Stream, last: Integers, rate: Floats, step_ms: Integers) -> Floats:
+    """After each step or gap: the three lags, the hysteresis, and how far they are guessed."""
     gaps = np.flatnonzero(step_ms == 0)
     pauses = list(stream.cuts.gaps.values())
     passed_ms = step_ms.astype(float)
@@ -107,24 +97,16 @@ def _memories(
     hysteresis = np.sign(rates) * (100 * np.abs(current_ma) > 3 * stream.rated_mah)
     goals[lost] = np.column_stack([rates, rates, rates, hysteresis, np.ones(len(rates))])
     kept[lost] = 0
-
-    anew = np.full(goals.shape, np.nan)
-    closing = last.searchsorted(stream.lasts[stream.guessing], "right") - 1
-    rates = stream.guessed_rates
-    hysteresis = np.where(np.abs(rates) > _LOADED_RATE, np.sign(rates), np.nan)
-    anew[closing, 1:4] = np.column_stack([rates, rates, hysteresis])
-    stays, added, none = np.isnan(anew), (1 - kept) * goals, np.zeros(5)
-    after = np.vstack([none, _follow(kept * stays, np.where(stays, added, anew))])
-    return after, np.vstack([none, kept * after[:-1] + added])
+    return _follow(kept, (1 - kept) * goals)
 
 
 def _means(stream: _Stream) -> dict[str, Floats]:
     first, last = np.array(stream.cuts.steps, int).reshape(-1, 2).T
     step_ms = stream.time_ms[last] - stream.time_ms[first]
-    charge = stream.charge
+    charge = stream.areas(stream.current_ma) / (2 * stream.rated_mah)  # in C times ms
     rate = (charge[last] - charge[first]) / np.maximum(step_ms, 1)
     # Row 0 is before any step. A stretch's own steps are the rows after `opening`, to `closing`.
-    memories = _memories(stream, last, rate, step_ms)[0]
+    memories = np.vstack([np.zeros(5), _memories(stream, last, rate, step_ms)])
     opening = np.searchsorted(last, stream.firsts, "right")
     closing = np.searchsorted(last, stream.lasts, "right")
 
@@ -142,9 +124,6 @@ def _means(stream: _Stream) -> dict[str, Floats]:
     sums[:, Load.FAST : Load.HYSTERESIS] = net[:, None] - change[:, :3] * _LAGS_MS
     sums[:, Load.HYSTERESIS] = total((memories[1:, 3] + memories[:-1, 3]) / 2)
     sums[:, Load.GUESSED] = -change[:, 4] * _GUESS_FADES_MS
-    sums[stream.guessing, Load.FAST : Load.HYSTERESIS] = net[stream.guessing, None]
-    turned = stream.guessing[np.abs(stream.guessed_rates) > _LOADED_RATE]
-    sums[turned, Load.HYSTERESIS] = np.sign(net[turned]) * stream.measured_ms[turned]
 
     now = stream.current_ma[stream.lasts] / stream.rated_mah
     moment = np.empty_like(sums)
@@ -378,12 +357,10 @@ def float_presents(
     cuts, numbers = stream.cuts, np.arange(len(stream.rows))
     first, last = np.array(cuts.steps, int).reshape(-1, 2).T
     step_ms = stream.time_ms[last] - stream.time_ms[first]
-    charge = stream.charge
+    charge = stream.areas(stream.current_ma) / (2 * rated_mah)  # in C times ms
     rate = (charge[last] - charge[first]) / np.maximum(step_ms, 1)
     steps_done = last.searchsorted(numbers, "right")
-    after, before = (each[steps_done] for each in _memories(stream, last, rate, step_ms))
-    still_open = np.isin(numbers, last) & ~np.isin(numbers, cuts.filling)
-    fast, slow = np.where(still_open[:, None], before, after).T[:2]
+    fast, slow = np.vstack([np.zeros(5), _memories(stream, last, rate, step_ms)])[steps_done].T[:2]
 
     restarts = np.searchsorted([wake.row for wake in woken if wake.restarted], stream.rows, "right")
     read_mv = samples["voltage_mv"][stream.rows] * bool(cuts.rows)

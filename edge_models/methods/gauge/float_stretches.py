@@ -22,7 +22,6 @@ _PROMPT_MS, _LATE_INTERVALS = 10_000, 8
 _SHORTEST_NAP_MS, _NAP_INTERVALS = 65_000, 64
 _FORGETTING = 4  # the usual interval shrinks by so much for each ms that passes
 _SLOW_INTERVAL_MS = 30_000
-_GUESSING_MS, _SHORTEST_GUESS_MS = 30_000, 1000
 _PRESUMED_SLEEP_S = 43_200
 _UNSEEN_C = 655 / 2**16
 
@@ -57,7 +56,6 @@ class Stretch(NamedTuple):
     last: int
     lead_in: LeadIn
     ageing_ms: int  # by which it makes a temperature older
-    guesses: bool  # it began so soon after a lost break that its mean rate stands for the past
     absent_row: int | None = None  # of the sample that reported a dead current sensor
 
 
@@ -73,7 +71,6 @@ class Cuts:
     seconds: list[int] = field(default_factory=list)  # samples that follow a lone one
     restarted: list[int] = field(default_factory=list)  # others, joined across a restart
     busy: list[int] = field(default_factory=list)  # these ended the stretch before them
-    filling: list[int] = field(default_factory=list)  # and these their own
 
 
 class _Cutter:
@@ -84,7 +81,7 @@ class _Cutter:
         self._running = False
         self._told_s: int | None = None
         self._missing_ms: int | None = None
-        self._missed_ms = self._usual_ms = self._rest_ms = self._guessing_ms = 0
+        self._missed_ms = self._usual_ms = self._rest_ms = 0
         self._longest_ms = _STRETCH_MS
         self._lead_in = LeadIn()
         self._first = self._step_first = 0
@@ -167,10 +164,7 @@ class _Cutter:
         first = self._first if self._measured_ms or self._last is _Last.LONE else latest
         ageing_ms = self._measured_ms // (4 if self._usual_ms > _SLOW_INTERVAL_MS else 1)
         ageing_ms = ageing_ms if self._measured_ms else _SLOW_INTERVAL_MS
-        guesses = self._guessing_ms > 0 and self._measured_ms >= _SHORTEST_GUESS_MS
-        self._guessing_ms -= self._measured_ms
-        stretch = Stretch(first, latest, self._lead_in, ageing_ms, guesses, absent_row)
-        self.cuts.stretches.append(stretch)
+        self.cuts.stretches.append(Stretch(first, latest, self._lead_in, ageing_ms, absent_row))
         self._lead_in, self._first, self._measured_ms, self._passed_area = LeadIn(), latest, 0, 0
         if self._last is _Last.LONE:
             self._last = _Last.RECORDED
@@ -214,7 +208,7 @@ class _Cutter:
         self.cuts.rows.append(row)
         self.cuts.joined_ms.append(0)
         self._last, self._last_ma, self._last_ms = _Last.LONE, current_ma, time_ms
-        self._rest_ms, self._guessing_ms = 0, _GUESSING_MS * (pause.kind == Break.LOST)
+        self._rest_ms = 0
 
     def _join(
         self, row: int, time_ms: int, current_ma: int, since_ms: int, pause: Pause | None
@@ -242,7 +236,6 @@ class _Cutter:
             self._measured_ms >= self._longest_ms
             or self._passed_area >= _STRETCH_AREA_PER_MAH * self._rated_mah
         ):
-            cuts.filling.append(len(cuts.rows) - 1)
             self._hand_over()
 
     def push(self, row: int, time_ms: int, current_ma: int) -> None:

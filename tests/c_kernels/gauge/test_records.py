@@ -76,16 +76,6 @@ def test_a_record_holds_the_means_of_its_samples():
     assert found.loads[: Load.GUESSED] == pytest.approx([-1, -0.5, *-followed, 1], abs=1e-3)
 
 
-@pytest.mark.parametrize("rate_c", [-1, 1])
-def test_a_burst_in_the_first_sample_is_not_taken_for_the_past(rate_c):
-    found = records(steady((0, 0, -3 * rate_c), (1, 600, rate_c), period_s=1))
-    for loads in found.loads[:2]:
-        assert loads[Load.FAST : Load.HYSTERESIS] == pytest.approx([loads[Load.RATE]] * 3, abs=1e-4)
-    assert found.loads[:3, Load.HYSTERESIS] == pytest.approx(np.sign(rate_c), abs=1e-4)
-    assert found.loads[2, [Load.SLOW, Load.SLOWEST]] == pytest.approx(rate_c, abs=1e-3)
-    assert 0.5 < found.loads[2, Load.FAST] / rate_c < 0.9  # it still follows from the burst
-
-
 def test_the_clock_may_start_anywhere_and_wrap():
     samples = IdealCell().samples(hours=6)
     shifted = samples.copy()

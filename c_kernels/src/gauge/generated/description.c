@@ -216,7 +216,7 @@ const soh_saved_field_t soh_saved_fields[SOH_SAVED_FIELDS] = {
     {0xff4u, (uint16_t)offsetof(soh_saved_t, recent.lags_q24), 12u, 4u, true, 1u},
     {0xf12cu, (uint16_t)offsetof(soh_saved_t, recent.hysteresis_q24), 4u, 4u, true, 2u},
     {0x6199u, (uint16_t)offsetof(soh_saved_t, recent.open_charges_q16), 8u, 4u, true, 3u},
-    {0x877au, (uint16_t)offsetof(soh_saved_t, intake), 364u, 4u, false, 3u},
+    {0x877au, (uint16_t)offsetof(soh_saved_t, intake), 360u, 4u, false, 3u},
     {0x93a1u, (uint16_t)offsetof(soh_saved_t, pack.means_q24), 16u, 4u, true, 3u},
     {0x9fcdu, (uint16_t)offsetof(soh_saved_t, pack.cells), 4u, 4u, false, 6u},
     {0x6a10u, (uint16_t)offsetof(soh_saved_t, cell_state.charges_q16), 8u, 4u, false, 3u},

@@ -272,7 +272,7 @@ typedef struct {
     uint32_t rated_mah;     /* the cell's rating */
     int32_t resistance_q24; /* in volts at 1C, for another model to take over */
     soh_recent_load_t recent;
-    uint32_t intake[91]; /* a soh_saved_intake_t; a new layout takes a new name */
+    uint32_t intake[90]; /* a soh_saved_intake_t; a new layout takes a new name */
     soh_pack_means_t pack;
     soh_cell_state_t cell_state;
     soh_saved_reading_t reading;
@@ -407,7 +407,7 @@ typedef struct {
 #define SOH_CELL_STATE_LAYOUT "74I14H12B"
 #define SOH_FINDINGS_LAYOUT "83I14H12B"
 #define SOH_SAVED_READING_LAYOUT "1I4H"
-#define SOH_SAVED_LAYOUT "178I14H12B1I4H"
+#define SOH_SAVED_LAYOUT "177I14H12B1I4H"
 
 #define SOH_CELL_STATE_INITIAL                                                                     \
     {.information_q16 = 6553600,                                                                   \
@@ -437,7 +437,7 @@ typedef struct {
 #define SOH_RANGES 39u
 #define SOH_TUNING_WORDS 86u
 #define SOH_SAVED_FIELDS 40u
-#define SOH_SAVED_BYTES 964u
+#define SOH_SAVED_BYTES 960u
 #define SOH_UNTAGGED_FIELDS 18u
 #define SOH_UNTAGGED_STATES 8u
 #define SOH_UNTAGGED_BYTES 248u
