@@ -22,6 +22,7 @@ BENCHMARKS = {
     "predict": "the speed of `predict`, on one core and on two workers",
     "readers": "the speed of each reader of logs",
     "long-logs": "how time and memory grow with a log's length",
+    "life": "trees as a rival to the gauge's life left, on a table of capacity curves",
     "cells": "figures on real cells that `evaluate` does not give",
 }
 

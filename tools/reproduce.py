@@ -22,7 +22,7 @@ from edge_models.methods.recipe import load_cycle_recipe
 from edge_models.training.train import train
 from firmware_bridge.boards.board import connect
 from firmware_bridge.profiling import profile
-from tools.papers import arbaoui, cui, lessons, lien, liu, tables, tasnim
+from tools.papers import arbaoui, cui, lien, liu, tables, tasnim
 from tools.papers.common import Figures, changed, read_cells
 
 Experiment = Callable[[Path], Figures]
@@ -39,8 +39,12 @@ _UNSEEN = {
 
 
 def unseen(data: Path, recipe: str, data_set: str) -> Figures:
+    """Each cell is left out in turn. MIT's are many, so one training is scored on every third."""
     logs = [cell.log for cell in read_cells(data, data_set)]
-    return evaluate(recipe, logs, jobs=1).to_json()
+    if data_set != "mit":
+        return evaluate(recipe, logs, jobs=1).to_json()
+    training = [log for index, log in enumerate(logs) if index % 3]
+    return evaluate(recipe, training, on=logs[::3], jobs=1).to_json()
 
 
 def cost(data: Path, recipe: str) -> Figures:
@@ -61,7 +65,6 @@ def experiments() -> dict[str, Experiment]:
         "dsta-gru.paper": cui.protocol,
         "emd-hybrid.paper": lien.protocol,
         "dual-stream.during": tasnim.during_a_discharge,
-        "tops.lessons": lessons.protocol,
     }
     for variant in tasnim.VARIANTS:
         found[f"dual-stream.ablation.{variant}"] = partial(tasnim.ablation, variant=variant)

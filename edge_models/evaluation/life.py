@@ -35,7 +35,7 @@ RULE = (
     "percent of that life. base is the forecast without its network."
 )
 
-_FOLDS, _DRAWS = 6, 5
+FOLDS, DRAWS = 6, 5
 _DEVIATION_PP = 0.5
 _LINE_POINTS = 4  # the last quarter of the history
 _SLACK = 1.05
@@ -153,6 +153,18 @@ def log_trials(
         yield _trial(WHOLE, origin_pct, whole_h, whole_h * (1 - origin_pct / 100), interval, rivals)
 
 
+def drawn_health(life: Life, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """At each of the table's own cycles: the true health, and a simulated gauge's."""
+    cycles = np.arange(max(round(life.scale[-1]), 1)) + 1
+    true_pct = np.interp(cycles, life.scale, life.health_pct)
+    return true_pct, histories.as_estimated(true_pct, 1, _DEVIATION_PP, random)
+
+
+def starts_of(whole_cycles: int) -> dict[str, int]:
+    """The cycle at which each scored history starts."""
+    return {WHOLE: 0, LATE: whole_cycles // 3}
+
+
 def _curve_trials(
     life: LifeSettings,
     files: Files,
@@ -162,11 +174,9 @@ def _curve_trials(
     random: np.random.Generator,
 ) -> Iterator[Trial]:
     """In the table's own cycles, each of which passes less charge as the cell fades."""
-    whole = max(round(truth.scale[-1]), 1)
-    true_pct = np.interp(np.arange(whole) + 1, truth.scale, truth.health_pct)
-    seen_pct = histories.as_estimated(true_pct, 1, _DEVIATION_PP, random)
-    margin_pp = histories.margin_pp(_DEVIATION_PP)
-    for history, start in ((WHOLE, 0), (LATE, whole // 3)):
+    true_pct, seen_pct = drawn_health(truth, random)
+    whole, margin_pp = len(true_pct), histories.margin_pp(_DEVIATION_PP)
+    for history, start in starts_of(whole).items():
         for origin_pct in ORIGINS_PCT:
             age = whole * origin_pct // 100
             cycles, health_pct = true_pct[start:age] / 100, seen_pct[start:age]
@@ -208,7 +218,7 @@ def evaluate_life(
             f"No cell of the ageing table falls to {end_pct:g} %, so there is no life to score. "
             "Give longer tests, or a higher --end-of-life."
         )
-    random, trials, folds = np.random.default_rng(seed), [], min(_FOLDS, len(lives))
+    random, trials, folds = np.random.default_rng(seed), [], min(FOLDS, len(lives))
     for fold in range(folds):
         progress(f"fold {fold + 1} of {folds}", fold / folds)
         taught = [life for index, life in enumerate(lives) if index % folds != fold]
@@ -217,6 +227,6 @@ def evaluate_life(
         gauge = GaugeEstimator(rated_mah=1000, life=life)
         model = Model(build_image(gauge.sections(networks), networks))
         lengths = np.array([each.length for each in taught])
-        for truth in lives[fold::folds] * _DRAWS:
+        for truth in lives[fold::folds] * DRAWS:
             trials += _curve_trials(life, files, model, lengths, truth, random)
     return score_life(trials)

@@ -179,19 +179,5 @@ def _during(kept: Kept) -> str:
     return _table(["Share of the discharge", "RMSE", "Inside the interval", "Estimated"], rows)
 
 
-def _lessons(kept: Kept) -> str:
-    lessons = kept.get("tops.lessons", {})
-    rows = [
-        [
-            idea,
-            _numbers(lessons["lstm"][idea]["rmse_pp"], 3),
-            _numbers([tops["forecast"][origin]["curve_mae_pp"] for origin in _ORIGINS]),
-            _numbers([tops["forecast"][origin]["rul_mae_cycles"] for origin in _ORIGINS], 0),
-        ]
-        for idea, tops in lessons.get("tops", {}).items()
-    ]
-    return _table(["Networks", "`lstm` RMSE", "`tops` curve MAE", "`tops` RUL MAE"], rows)
-
-
 def markdown(kept: Kept) -> str:
-    return "\n\n".join([_papers(kept), _during(kept), _lessons(kept)]) + "\n"
+    return "\n\n".join([_papers(kept), _during(kept)]) + "\n"

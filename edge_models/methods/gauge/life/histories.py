@@ -49,6 +49,11 @@ def sums_of(cycles: Floats, health_pct: Floats, margin: float) -> Sums:
     return Sums(passed, 3600.0 * np.arange(len(passed)), health, margin * passed)
 
 
+def drawn_start(age: int, random: np.random.Generator) -> int:
+    """Most histories start with the life, and some on a battery that was already in use."""
+    return int(age * random.uniform(0, _LATEST_START)) * (random.random() < _LATE_SHARE)
+
+
 def simulated(lives: Sequence[Life], count: int, random: np.random.Generator) -> Histories:
     moments, rows = [], []
     for run in range(max(count // _ORIGINS_PER_RUN, len(lives))):
@@ -59,7 +64,7 @@ def simulated(lives: Sequence[Life], count: int, random: np.random.Generator) ->
         seen_pct = as_estimated(true_pct, step_cycles, deviation_pp, random)
         margin = margin_pp(deviation_pp)
         for age in (_STEPS * random.uniform(*_ORIGINS, _ORIGINS_PER_RUN)).astype(int):
-            start = int(age * random.uniform(0, _LATEST_START)) * (random.random() < _LATE_SHARE)
+            start = drawn_start(age, random)
             sums = sums_of(np.full(age - start, step_cycles), seen_pct[start:age], margin)
             moments.append(moment_at(sums, age - start, seen_pct[age - 1], margin))
             rows.append((run % len(lives), (_STEPS - age) * step_cycles, _STEPS * step_cycles))
