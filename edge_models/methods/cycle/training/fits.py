@@ -29,7 +29,6 @@ class Fit:
     targets: NDArray[np.float32]  # for each row, any local outputs last; NaN where unknown
     probability: Floats  # of drawing each row; 0 for a cell that is held out
     asked: Integers  # the rows to predict afterwards
-    continues: bool = False  # from the fit before it, and not from scratch
 
 
 @dataclass(frozen=True)

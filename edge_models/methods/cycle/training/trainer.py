@@ -71,9 +71,8 @@ class Trainer:
 
     def fit(self, fit: Fit) -> Iterator[float]:
         """Yields the fraction done."""
-        if not fit.continues:
-            for variable, value in zip(self._weights, self._first_weights, strict=True):
-                variable.assign(value)
+        for variable, value in zip(self._weights, self._first_weights, strict=True):
+            variable.assign(value)
         for variable in self._optimizer.variables():
             variable.assign(tf.zeros_like(variable))
         random = np.random.default_rng(self._job.seed)
