@@ -12,7 +12,7 @@
 #define DAY_S 86400u
 #define ONE_CYCLE_Q16 65536u
 #define MOST_STEP_Q16 0xC80000u /* 200 cycles */
-#define MOST_UNSEEN_S (3u * DAY_S)
+#define MOST_UNSEEN_S (14u * DAY_S) /* the rest of a longer gap is taken to be storage */
 #define LONGEST_GAP_S 0x7FFFFFFFu
 #define LEAST_SPAN_Q8 512u
 #define REPLACED_CPCT 1000u /* health that is surely higher by this much is another cell's */

@@ -12,7 +12,7 @@ from edge_models.logs.log import Floats
 from edge_models.methods.gauge.life.float_match import POINT_SHARES, Points
 
 _ENTRIES, _FIRST_ENTRY_CYCLES, _RECENT_ENTRIES = 16, 1 / 8, 4
-_DAY_S, _MOST_UNSEEN_S = 86_400, 3 * 86_400
+_DAY_S, _MOST_UNSEEN_S = 86_400, 14 * 86_400
 _MOST_STEP_CYCLES, _LEAST_SPAN_CYCLES = 200, 2
 _REPLACED_CPCT, _SILENT_RECORDS = 1000, 3
 
