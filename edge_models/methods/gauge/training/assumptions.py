@@ -22,7 +22,7 @@ class Assumed(NamedTuple):
 
 
 ASSUMED: dict[Basis, Assumed] = {
-    "new_cells": Assumed(0.005, 0.008, 0.045),
+    "new_cells": Assumed(0.005, 0.012, 0.045),
     "datasheet": Assumed(0.015, 0.03, 0.055),
     "chemistry": Assumed(0.03, 0.04, 0.15),
 }
@@ -34,22 +34,21 @@ _FIRST_WEAR = 0.02
 _DEVIATIONS = {
     State.HEALTH: 0.08,
     State.OFFSET: 0.005,
-    State.RESISTANCE: 0.075,
+    State.RESISTANCE: 0.06,
     State.SHAPE: 1,
     State.SECOND_SHAPE: 1,
     State.LOST_CAPACITY: 0.06,
 }
 _DRIFTS = {
-    State.RESISTANCE: 0.003,
+    State.RESISTANCE: 0.007,
     State.SHAPE: 0.03,
     State.SECOND_SHAPE: 0.03,
-    State.LOST_CAPACITY: 0.002,
+    State.LOST_CAPACITY: 0.0015,
 }
 _TUNING = {
     "margin_per_wear": 0.28,
-    "curve_shift": 0.014 / SOC_UNIT,  # the knee at empty moves with age and load
+    "curve_shift": 0.009 / SOC_UNIT,  # the knee at empty moves with age and load
     "odd_temperature_v": 0.002,  # or deep cold would pass for wear
-    "transient_noise": 0.7,
 }
 
 

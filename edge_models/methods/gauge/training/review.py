@@ -23,6 +23,7 @@ LEAST_CALIBRATION_CELLS = 3
 _MIDDLE_SOC = (0.25, 0.75)
 _LEAST_MIDDLE_RECORDS = 10
 _LFP_BELOW_V, _OTHER_CURVE_V = 3.45, 0.08  # at rest, at half charge
+_LFP_TOP_V = 3.95  # a cold or worn cell of another chemistry sags as low, but charges higher
 _OTHER_RATING = 0.02
 _OVER_FULL_V = 0.05
 _MOST_DELIVERED, _MOST_DRIFT, _LEAST_COMPARED = 1.02, 0.03, 6  # of discharges, over their labels
@@ -54,9 +55,15 @@ def _half_charge_v(cell: CellDataset) -> float:
     return float(np.linalg.lstsq(terms, np.r_[new.voltage_v[rows], 0.3 * 0.12], rcond=None)[0][0])
 
 
+def _top_v(cell: CellDataset) -> float:
+    return float(np.nanpercentile(cell.log.voltage_v, 99))
+
+
 def _one_chemistry(cells: Sequence[CellDataset], sheet: Datasheet | None) -> Iterator[Finding]:
     half_v = {cell: volts for cell in cells if np.isfinite(volts := _half_charge_v(cell))}
-    lfp = [cell for cell, volts in half_v.items() if volts < _LFP_BELOW_V]
+    lfp = [
+        cell for cell, volts in half_v.items() if volts < _LFP_BELOW_V and _top_v(cell) < _LFP_TOP_V
+    ]
     others = [cell for cell in half_v if cell not in lfp]
     if lfp and others:
         raise LogError(
@@ -69,6 +76,7 @@ def _one_chemistry(cells: Sequence[CellDataset], sheet: Datasheet | None) -> Ite
             f"The datasheet's 'chemistry' is {sheet.chemistry}, but at half charge "
             f"{_names(wrong)} rest near {half_v[wrong[0]]:.2f} V. Give these cells' datasheet."
         )
+    half_v = {cell: volts for cell, volts in half_v.items() if not _celsius(cell) < _COLD_C}
     if half_v and np.ptp(list(half_v.values())) > _OTHER_CURVE_V:
         low, *_, high = sorted(half_v, key=half_v.__getitem__)
         yield Finding(
@@ -90,7 +98,7 @@ def _rated_by(sheet: Datasheet, log: Log) -> Log:
 
 
 def _charged_as_stated(cells: Sequence[CellDataset], sheet: Datasheet) -> Iterator[Finding]:
-    top_v = max(np.nanpercentile(cell.log.voltage_v, 99) for cell in cells)
+    top_v = max(map(_top_v, cells))
     if abs(top_v - sheet.full_v) > _OVER_FULL_V and sheet.chemistry != "lfp":
         yield Finding(
             f"The datasheet's 'full_v' is {sheet.full_v:g}, but the logs are charged to "
@@ -113,8 +121,9 @@ def _celsius(cell: CellDataset) -> float:
     return float(low_c) if high_c - low_c < _OTHER_TEMPERATURE_C else np.nan
 
 
-def _scatter(delivered: Floats) -> float:
-    enough = len(delivered) >= _LEAST_COMPARED
+def _scatter(delivered: Floats, cycles: int) -> float:
+    """NaN unless it covers most of so many cycles: over a few, any labels would do."""
+    enough = len(delivered) >= max(_LEAST_COMPARED, cycles / 2)
     return float(np.ptp(np.percentile(delivered, [10, 90]))) if enough else np.nan
 
 
@@ -126,7 +135,9 @@ def _labels_of(cell: CellDataset, labels: Mapping[str, Labels]) -> Iterator[Find
     # The gentlest discharges come nearest to a check-up.
     thirds = np.array_split(delivered, 3) if len(delivered) >= _LEAST_COMPARED else [delivered]
     shares = [float(np.percentile(third, 75)) for third in thirds]
-    scatters = {other: _scatter(_delivered(counted, each)) for other, each in labels.items()}
+    scatters = {
+        other: _scatter(_delivered(counted, each), len(delivered)) for other, each in labels.items()
+    }
     own_scatter = scatters[name] if scatters[name] > _LEAST_SCATTER else 0
     better = [other for other, scatter in scatters.items() if scatter < own_scatter / _FAR_BETTER]
     if better:
@@ -146,8 +157,8 @@ def _labels_of(cell: CellDataset, labels: Mapping[str, Labels]) -> Iterator[Find
     elif max(shares) > _MOST_DELIVERED:
         yield Finding(
             f"{name}: its discharges give {100 * (max(shares) - 1):.0f} % more than its labels, "
-            "and health will read that much low. The labels were measured at a lower temperature "
-            "or a higher current, or belong to another cell. Measure them at 25 °C.",
+            "and health will read that much low. The labels were measured at a lower temperature, "
+            "a higher current or a higher cut-off, or belong to another cell. Measure at 25 °C.",
             doubt=max(shares) - 1,
         )
     elif np.median(np.abs(delivered - 1)) < _AS_COUNTED and (celsius := _celsius(cell)) < _COLD_C:

@@ -113,6 +113,12 @@ def test_two_chemistries_are_refused_by_name():
         reviewed(laboratory()[0], lfp)
 
 
+def test_a_cell_that_sags_in_the_cold_is_no_other_chemistry():
+    mild, cold, _ = laboratory()
+    sagging = dataclasses.replace(cold, voltage_v=cold.voltage_v - 0.8 * (cold.current_a < 0.5))
+    assert "chemistries" not in said(mild, sagging)
+
+
 def test_a_datasheet_of_other_cells_is_refused_by_its_key():
     (lfp,) = laboratory("lfp", 1)
     with pytest.raises(LogError, match="'rated_ah'"):
