@@ -59,7 +59,7 @@ def test_any_sample_rate_gives_the_same_answer(period_s):
     ideal = IdealCell()
     usual, last = (run(ideal.samples(6, each_s))[-1] for each_s in (10, period_s))
     assert holds(last.estimate, ideal.health)
-    assert last.estimate.soh_cpct == pytest.approx(usual.estimate.soh_cpct, abs=30)
+    assert last.estimate.soh_cpct == pytest.approx(usual.estimate.soh_cpct, abs=15)
     # Straight lines between slow samples cut the corners of the current.
     assert last.details[:4] == pytest.approx(ideal.totals(6), rel=0.015 if period_s > 10 else 1e-3)
 
