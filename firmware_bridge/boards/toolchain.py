@@ -379,7 +379,8 @@ def link_library(firmware: Firmware, config_text: str, calls: Sequence[str]) -> 
         for source in sorted(source_dir.rglob("*.c")):
             kept = firmware.folder / "library" / source.relative_to(source_dir).with_suffix(".o")
             text = source.read_text()
-            changes = '"base/parts.h"' in text or (health_only and '#include "gauge/' in text)
+            asks = '"base/parts.h"' in text or "soh_has_life(" in text
+            changes = asks or (health_only and '#include "gauge/' in text)
             inputs.append(str(source if changes else kept))
         command = [*_compiler(firmware.board), "-I.", f"-I{firmware.library_dir / 'include'}"]
         command += [f"-I{source_dir}", *inputs, "-nostartfiles", "-o", "library.elf"]

@@ -37,7 +37,7 @@ static inline void soh_publish(volatile uint32_t *place, uint32_t value) {
 }
 
 static inline uint32_t soh_acquire(const volatile uint32_t *place) {
-    uint32_t value;
+    uint32_t value = 0u;
     SOH_ACQUIRE(value, *place);
     return value;
 }

@@ -52,7 +52,7 @@ static inline void *soh_tracker_end(soh_tracker_t *tracker) {
 }
 
 static inline uint32_t soh_tracker_pending(const soh_tracker_t *tracker) {
-    uint8_t pending;
+    uint8_t pending = 0u;
     SOH_ACQUIRE(pending, tracker->pending);
     return pending;
 }
