@@ -75,7 +75,8 @@ def _rows(bundle: Bundle, quick: bool) -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory(prefix="edgesoh-") as folder:
         whole = build_firmware("m4", emulated=True)
         builds = {"health": (_without_reading(Path(folder)), plain), "reading": (whole, plain)}
-        builds |= {"life": (whole, bundle.image)} if Model(plain).parts != bundle.model.parts else {}
+        if Model(plain).parts != bundle.model.parts:
+            builds["life"] = whole, bundle.image
         for build, (firmware, image) in builds.items():
             for source, stream in streams.items():
                 for cells in (1, PACK_CELLS) if source == "synthetic" else (1,):

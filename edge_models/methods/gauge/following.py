@@ -2,9 +2,9 @@
 
 The float gauge takes every decision by itself. One that lies within rounding of its threshold may
 fall the other way in integers, and neither side is then wrong. If the two differ soon after such a
-decision, float goes on from the library's state, and that is counted. Any other difference stands.
-It is a fault once it is three times what would have been rejoined: a turned decision can leave a
-difference too small for a rejoin, and that may grow.
+decision, or after the start, float goes on from the library's state, and that is counted. Any other
+difference stands. It is a fault once it is three times what would have been rejoined: a turned
+decision can leave a difference too small for a rejoin, and that may grow.
 """
 
 from collections.abc import Iterable, Sequence
@@ -137,7 +137,7 @@ class _Follower:
     def __init__(self, findings: NDArray[np.void] | None) -> None:
         self._findings = findings
         self._wanted = None if findings is None else library_rows(findings)
-        self._last_marginal = -_SOON
+        self._last_marginal = 0  # at the start so little is known that any int8 step counts
         self.table: list[tuple[Floats, tuple[float, int], Floats | None, float, bool]] = []
 
     def _has_parted(self, step: Step, row: Floats, marginal: bool) -> bool:
