@@ -218,7 +218,8 @@ def evaluate_life(
             f"No cell of the ageing table falls to {end_pct:g} %, so there is no life to score. "
             "Give longer tests, or a higher --end-of-life."
         )
-    random, trials, folds = np.random.default_rng(seed), [], min(FOLDS, len(lives))
+    random, folds = np.random.default_rng(seed), min(FOLDS, len(lives))
+    trials: list[Trial] = []
     for fold in range(folds):
         progress(f"fold {fold + 1} of {folds}", fold / folds)
         taught = [life for index, life in enumerate(lives) if index % folds != fold]

@@ -8,7 +8,6 @@ from tools.description import gauge, stored
 from tools.description.rows import Choice, Field, Struct, fraction_bits, tag_of
 
 NOTICE = "/* Written by `python -m tools.description`. Edit tools/description/gauge.py instead. */"
-_LINE_COLUMNS = 100
 
 
 def _comment(text: str) -> str:
@@ -87,10 +86,9 @@ def _layout(struct: Struct) -> str:
 
 def _constants() -> Iterator[str]:
     for name, value, meaning in gauge.CONSTANTS:
-        definition = f"#define SOH_{name} {_integer(int(value * 2 ** fraction_bits(name)))}"
-        line = definition + _comment(meaning)
-        # clang-format wraps a macro's comment in another way each time.
-        yield line if len(line) <= _LINE_COLUMNS else f"/* {meaning} */\n{definition}"
+        yield f"#define SOH_{name} {_integer(int(value * 2 ** fraction_bits(name)))}" + _comment(
+            meaning
+        )
     yield f"\n#define SOH_STATES {len(gauge.STATES)}u"
     yield f"#define SOH_TRAINED_STATES {gauge.TRAINED_STATES}u"
     for state in gauge.STATES:

@@ -52,7 +52,7 @@ CONSTANTS: tuple[Constant, ...] = (
     Constant("TAIL_WEIGHT", 7, "the degrees of freedom of the Student's t that weighs grid points"),
     Constant("LONGEST_SLEEP_S", 100_000_000, "a longer one wears a cell no more"),
     Constant("LONGEST_IDLE_MINUTES", 30 * 1440, "that can count as a usual pause"),
-    Constant("GLIMPSE_GUESSED_Q24", 0.95, "that load's mean over the first minute after a guess"),
+    Constant("GLIMPSE_GUESSED_Q24", 0.95, "that load's mean in a guess's first minute"),
     Constant("WARM_Q8", 50, "whole records before the first estimate: one rated capacity"),
     Constant("MONITOR_SPAN_Q8", 250, "whole records that the monitors average"),
     Constant("VOLTAGE_STUCK_AT", 3, "records in which the current disagreed"),

@@ -309,7 +309,7 @@ def float_records(
     """
     pack = _as_pack(samples)
     stream = _stream_of(pack.time_ms, pack.current_ma, rated_mah, woken)
-    shared = _lead_ins(stream) | _means(stream) | _extremes(stream)
+    shared: dict[str, Any] = _lead_ins(stream) | _means(stream) | _extremes(stream)
 
     def column(table: Any, cell: int) -> Any:
         return None if table is None else table[stream.rows, cell].astype(int)

@@ -100,7 +100,8 @@ class Settings(Frozen):
                 several.setdefault(name, []).append(value)
             else:
                 single[name] = value
-        return Tuning(**single | {name: tuple(values) for name, values in several.items()})
+        single |= {name: tuple(values) for name, values in several.items()}
+        return Tuning(**single)
 
     def with_tuning(self, **changes: float) -> Self:
         """A copy whose image holds every value. `changes` are named and scaled as in Tuning."""

@@ -26,8 +26,7 @@
 #define SOH_TAIL_WEIGHT 7 /* the degrees of freedom of the Student's t that weighs grid points */
 #define SOH_LONGEST_SLEEP_S 100000000    /* a longer one wears a cell no more */
 #define SOH_LONGEST_IDLE_MINUTES 43200   /* that can count as a usual pause */
-#define SOH_GLIMPSE_GUESSED_Q24 15938355 /* that load's mean over the first minute after a guess   \
-                                          */
+#define SOH_GLIMPSE_GUESSED_Q24 15938355 /* that load's mean in a guess's first minute */
 #define SOH_WARM_Q8 12800         /* whole records before the first estimate: one rated capacity */
 #define SOH_MONITOR_SPAN_Q8 64000 /* whole records that the monitors average */
 #define SOH_VOLTAGE_STUCK_AT 3    /* records in which the current disagreed */

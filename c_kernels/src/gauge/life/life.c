@@ -11,7 +11,7 @@
 
 #define DAY_S 86400u
 #define ONE_CYCLE_Q16 65536u
-#define MOST_STEP_Q16 0xC80000u /* 200 cycles */
+#define MOST_STEP_Q16 0xC80000u     /* 200 cycles */
 #define MOST_UNSEEN_S (14u * DAY_S) /* the rest of a longer gap is taken to be storage */
 #define LONGEST_GAP_S 0x7FFFFFFFu
 #define LEAST_SPAN_Q8 512u

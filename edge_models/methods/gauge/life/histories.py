@@ -46,7 +46,7 @@ def sums_of(cycles: Floats, health_pct: Floats, margin: float) -> Sums:
     """From each step's cycles and health. A step takes an hour."""
     passed = np.append(0, cycles.cumsum())
     health = np.append(0, (cycles * health_pct).cumsum())
-    return Sums(passed, 3600.0 * np.arange(len(passed)), health, margin * passed)
+    return Sums(passed, 3600 * np.arange(len(passed), dtype=float), health, margin * passed)
 
 
 def drawn_start(age: int, random: np.random.Generator) -> int:

@@ -59,7 +59,7 @@ def fit_network(
     )
     training = Training(steps=steps, learning_rate=0.008, input_noise=0, loss="absolute")
     # The trainer reads no front end.
-    recipe = CycleRecipe.model_construct(network=head, training=training)  # type: ignore[call-arg]
+    recipe = CycleRecipe.model_construct(network=head, training=training)
     rows = np.arange(count * points).reshape(count, points)
     product = run_job(CycleJob(seed, recipe, rows, list(map(_fit, lessons))), progress)
     files = {

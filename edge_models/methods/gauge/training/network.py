@@ -195,8 +195,8 @@ def _export(fit: _Fit) -> Fitted:
     ranges = np.maximum(np.percentile(np.abs(outputs), 99.9, axis=0), 0.05)
     inside = np.flatnonzero((np.abs(outputs) <= ranges).all(axis=1))
     rows = fit.random.choice(inside, _EXAMPLES)
-    examples = cell_model.network_inputs(tables.settings, fit.raw[rows], anchors[rows])
-    examples = examples.astype(np.float32)
+    inputs = cell_model.network_inputs(tables.settings, fit.raw[rows], anchors[rows])
+    examples = inputs.astype(np.float32)
     # One step either side of the highest and lowest input gives a zero point of 0.
     examples[0, 0], examples[1, 0] = np.array([-128, 127]) * cell_model.INPUT_PER_STEP
     misses, _, of_run = fit.misses(tf.range(len(outputs)), tf.zeros((1, _INPUTS)))
