@@ -3,7 +3,6 @@
 python -m tools.day_one_trials DATA [PART ...]
 """
 
-import argparse
 import dataclasses
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -14,7 +13,7 @@ import edgesoh
 from edge_models.bundle import Bundle
 from edge_models.cells.rows import select_cycles
 from edge_models.logs.log import Checkups, Log
-from tools.trial_scores import DAY_S, Score, between, cells, health, in_checkup, in_use
+from tools.trial_scores import DAY_S, Score, between, cells, health, in_checkup, in_use, run_parts
 
 SENSOR_GAIN, SENSOR_OFFSET_C = 1.005, 0.002
 DRIVE_A, DRIVE_PAUSE_S, LEAST_DRIVE_PP = -0.05, 1500, 30
@@ -88,18 +87,5 @@ def simulated(data: Path) -> Iterator[tuple[str, object]]:
         yield f"{chemistry}, 2 cycles", from_two_cycles(data, chemistry)
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (datasheets, nasa, skku, calce, simulated)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - parts.keys():
-        parser.error(f"there is no part {min(unknown)}; choose from {', '.join(parts)}")
-    for name in arguments.parts or parts:
-        for label, figure in parts[name](arguments.data):
-            print(f"{label}: {figure}", flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, datasheets, nasa, skku, calce, simulated)

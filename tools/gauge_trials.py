@@ -3,10 +3,8 @@
 python -m tools.gauge_trials DATA [PART ...]
 """
 
-import argparse
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -21,15 +19,10 @@ from edge_models.logs.log import Checkups, Log
 from edge_models.references.integer_reference import integer_reference
 from edge_models.simulation.simulator import simulate_cells
 from edge_models.training.train import train
-from tools.trial_scores import DAY_S, FIRST_SCORED_DAY, between, cells
+from tools.trial_scores import DAY_S, FIRST_SCORED_DAY, between, cells, from_laboratory, run_parts
 
 MID_LIFE_DAYS = range(24, 85, 12)
 Run = Callable[[Bundle, Log], dict[int, Outcome]]
-
-
-@cache
-def from_laboratory(data: Path, chemistry: str) -> Bundle:
-    return train("gauge", cells(data, f"{chemistry}_lab"))
 
 
 def outcomes_of(bundle: Bundle, log: Log) -> list[Outcome]:
@@ -208,19 +201,5 @@ def simulator(_data: Path) -> Iterator[tuple[str, object]]:
             yield label, score(bundle, logs, run)
 
 
-def main() -> None:
-    trials = (faults, vehicles, panasonic, chemistry, simulator)
-    parts = {part.__name__: part for part in trials}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - parts.keys():
-        parser.error(f"there is no part {min(unknown)}; choose from {', '.join(parts)}")
-    for name in arguments.parts or parts:
-        for label, figure in parts[name](arguments.data):
-            print(f"{label}: {figure}", flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, faults, vehicles, panasonic, chemistry, simulator)

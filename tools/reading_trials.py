@@ -1,12 +1,10 @@
 """The figures of docs/charge.md, from the int8 model in the C library.
 
-python -m tools.reading_trials DATA [PART ...] [--bundles DIR]
+python -m tools.reading_trials DATA [PART ...]
 """
 
-import argparse
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +17,9 @@ from edge_models.logs.log import Flags, Floats, Integers, Log
 from edge_models.simulation.simulator import simulate_cells
 from edge_models.training.train import train
 from testbed.balanced_pack import BalancedPack
-from tools.trial_scores import DAY_S, between, cells
+from tools.trial_scores import DAY_S, between, cells, from_laboratory, run_parts
 
 Figures = Iterator[tuple[str, str]]
-Trainer = Callable[[str, Callable[[], Sequence[Log]]], Bundle]
 
 SOC_COLUMNS = ("soc_pct", "soc_low_pct", "soc_high_pct")
 SKKU_EMPTY_V, HG2_EMPTY_V = 2.65, 2.8
@@ -80,10 +77,10 @@ def _soc_score(misses: Sequence[Floats]) -> str:
     )
 
 
-def charge(data: Path, trained: Trainer) -> Figures:
+def charge(data: Path) -> Figures:
     """With 0.5 % of gain and 0.002C of offset on the current. A join is 30 % into a drive."""
     for name in ("hg2", "a123"):
-        bundle, followed, joined = trained(name, partial(cells, data, f"{name}_lab")), [], []
+        bundle, followed, joined = from_laboratory(data, name), [], []
         for log in counted(data, f"{name}_use"):
             log = replace(log, current_a=1.005 * log.current_a + 0.002 * (log.rated_ah or 0))
             given = columns(bundle, log, 10, *SOC_COLUMNS)
@@ -97,10 +94,10 @@ def charge(data: Path, trained: Trainer) -> Figures:
         yield f"{name}, joined", _soc_score(joined)
 
 
-def drift(data: Path, trained: Trainer) -> Figures:
+def drift(data: Path) -> Figures:
     """At the end of each hour that has samples, from day 15."""
     for name in ("nmc", "lfp"):
-        bundle, errors = trained(name, partial(cells, data, f"{name}_lab")), []
+        bundle, errors = from_laboratory(data, name), []
         for log in counted(data, f"{name}_more"):
             assert log.bms_soc_pct is not None
             row_s, soc_pct = columns(bundle, log, 3600, "soc_pct")
@@ -152,19 +149,19 @@ def _skku_cell(bundle: Bundle, log: Log) -> str:
     return f"{means}, largest fall {-every.min():.2f}, largest rise {every.max():.2f}"
 
 
-def usable(data: Path, trained: Trainer) -> Figures:
+def usable(data: Path) -> Figures:
     """Errors in points of the rating, the display in percent, and times in percent at half time."""
     logs = cells(data, "skku")
     for fold in SKKU_FOLDS:
         others = [log for log in logs if log.cell not in fold]
-        bundle = trained(f"skku-without-{fold}", others.copy).with_voltages(SKKU_EMPTY_V)
+        bundle = train("gauge", others).with_voltages(SKKU_EMPTY_V)
         for log in (log for log in logs if log.cell in fold):
             yield f"skku {log.cell}", _skku_cell(bundle, between(log, 0, 30 * DAY_S))
 
 
-def limits(data: Path, trained: Trainer) -> Figures:
+def limits(data: Path) -> Figures:
     """The limit 10 s before the voltage fell to its own, over the highest current since."""
-    bundle = trained("hg2", partial(cells, data, "hg2_lab")).with_voltages(HG2_EMPTY_V)
+    bundle = from_laboratory(data, "hg2").with_voltages(HG2_EMPTY_V)
     (log,) = counted(data, "hg2_use")
     shares, falls, rises = [], [], []
     for drive in drives(log):
@@ -182,8 +179,8 @@ def limits(data: Path, trained: Trainer) -> Figures:
     yield "display after 15 s", f"largest fall in 30 s {max(falls):.1f}, rise {max(rises):.2f}"
 
 
-def balancing(_data: Path, trained: Trainer) -> Figures:
-    bundle = trained("simulated", lambda: list(simulate_cells(6, duty="lab", days=24)))
+def balancing(_data: Path) -> Figures:
+    bundle = train("gauge", simulate_cells(6, duty="lab", days=24))
     for seed in range(5):
         pack = BalancedPack(bundle, 8, seed)
         spreads_pp = [pack.spread_pp]
@@ -193,29 +190,5 @@ def balancing(_data: Path, trained: Trainer) -> Figures:
         yield f"simulated pack {seed}, spread by day", ", ".join(f"{x:.2f}" for x in spreads_pp)
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (charge, drift, usable, limits, balancing)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
-    parser.add_argument("--bundles", type=Path, help="keeps the trained gauges for the next run")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - parts.keys():
-        parser.error(f"there is no part {min(unknown)}; choose from {', '.join(parts)}")
-
-    def trained(name: str, logs: Callable[[], Sequence[Log]]) -> Bundle:
-        path = arguments.bundles and arguments.bundles / f"{name}.soh"
-        if path and path.exists():
-            return Bundle.load(path)
-        bundle = train("gauge", logs())
-        if path:
-            bundle.save(path)
-        return bundle
-
-    for name in arguments.parts or parts:
-        for label, figure in parts[name](arguments.data, trained):
-            print(f"{label}: {figure}", flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, charge, drift, usable, limits, balancing)

@@ -1,7 +1,8 @@
-"""What the gauge's trials share: their logs, and the score of health at the end of each day."""
+"""What the gauge's trials share: their logs, the score of health at each day's end, and a main."""
 
+import argparse
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -21,7 +22,7 @@ LOWEST_SCORED_PCT, MISLED_BEYOND_PP = 55, 2
 
 
 class Score(NamedTuple):
-    """Shares are of the scored days."""
+    """Shares are of the scored days, or for `covered`, of those with an estimate."""
 
     error_pp: float
     worst_pp: float
@@ -32,8 +33,8 @@ class Score(NamedTuple):
 
     def __str__(self) -> str:
         return (
-            f"{self.error_pp:.1f} pp, worst cell {self.worst_pp:.1f}; the interval covers "
-            f"{self.covered:.0%} and is {self.width_pp:.0f} pp wide; ok {self.ok:.0%}, "
+            f"{self.error_pp:.2f} pp, worst cell {self.worst_pp:.1f}; the interval covers "
+            f"{self.covered:.0%} and is {self.width_pp:.1f} pp wide; ok {self.ok:.0%}, "
             f"misled {self.misled:.1%}"
         )
 
@@ -41,6 +42,11 @@ class Score(NamedTuple):
 @cache
 def cells(data: Path, folder: str) -> list[Log]:
     return [read_log(path) for path in sorted((data / folder).glob("*.parquet"))]
+
+
+@cache
+def from_laboratory(data: Path, chemistry: str) -> Bundle:
+    return edgesoh.train("gauge", cells(data, f"{chemistry}_lab"))
 
 
 def between(log: Log, start_s: float, end_s: float = np.inf) -> Log:
@@ -87,7 +93,22 @@ def health(bundle: Bundle, logs: Sequence[Log], first_day: int = FIRST_SCORED_DA
     by_cell = [_days(bundle, log, first_day) for log in logs]
     errors = [np.sqrt(np.nanmean(days[:, 0] ** 2)) for days in by_cell]
     _, outside, width, ok = np.concatenate(by_cell).T
-    covered, misled = np.mean(outside <= 0), np.mean(ok * (outside > MISLED_BEYOND_PP))
+    covered = np.mean(outside[np.isfinite(outside)] <= 0)
+    misled = np.mean(ok * (outside > MISLED_BEYOND_PP))
     return Score(
         *map(float, (np.mean(errors), max(errors), covered, np.nanmean(width), ok.mean(), misled))
     )
+
+
+def run_parts(usage: str | None, *trials: Callable[[Path], Iterable[tuple[str, object]]]) -> None:
+    """Prints the figures of those that the command line names."""
+    parts = {part.__name__: part for part in trials}
+    parser = argparse.ArgumentParser(description=usage)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - parts.keys():
+        parser.error(f"there is no part {min(unknown)}; choose from {', '.join(parts)}")
+    for name in arguments.parts or parts:
+        for label, figure in parts[name](arguments.data):
+            print(f"{label}: {figure}", flush=True)
