@@ -22,13 +22,14 @@ class Assumed(NamedTuple):
 
 
 ASSUMED: dict[Basis, Assumed] = {
-    "new_cells": Assumed(0.005, 0.012, 0.045),
+    "new_cells": Assumed(0.005, 0.0105, 0.045),
     "datasheet": Assumed(0.015, 0.03, 0.055),
     "chemistry": Assumed(0.03, 0.04, 0.15),
 }
 
 _MARGIN_GAIN = 2
 _FIRST_WEAR = 0.02
+_SOC_FLOOR_WITH_NETWORK, _SOC_FLOOR_WITHOUT = 0.0105, 0.035
 # At first, and for each day of wear. The shape tables are for one deviation. Lost capacity is left
 # loose, because a cell's curve may age faster or slower than the built-in one.
 _DEVIATIONS = {
@@ -46,8 +47,8 @@ _DRIFTS = {
     State.LOST_CAPACITY: 0.0015,
 }
 _TUNING = {
-    "margin_per_wear": 0.28,
-    "curve_shift": 0.009 / SOC_UNIT,  # the knee at empty moves with age and load
+    "margin_per_wear": 0.21,
+    "curve_shift": 0.011 / SOC_UNIT,  # the knee at empty moves with age and load
     "odd_temperature_v": 0.002,  # or deep cold would pass for wear
 }
 
@@ -75,7 +76,9 @@ def with_assumptions(settings: Settings) -> Settings:
     """In place of the priors for a model that has learned from ageing cells."""
     if not (assumed := ASSUMED.get(settings.basis)):
         return settings
-    settings = _with_variances(settings.with_tuning(**_TUNING), "first_variances", _DEVIATIONS)
+    soc_floor = _SOC_FLOOR_WITH_NETWORK if any(settings.output_volts) else _SOC_FLOOR_WITHOUT
+    settings = settings.with_tuning(**_TUNING, soc_margin_floor=soc_floor)
+    settings = _with_variances(settings, "first_variances", _DEVIATIONS)
     settings = _with_variances(settings, "wear_variances", _DRIFTS)
     means, by_state_v = list(settings.first_means), list(settings.resistance_by_state_v)
     means[State.HEALTH] = settings.usual_health - _FIRST_WEAR / HEALTH_UNIT

@@ -44,6 +44,8 @@ _GAINS = np.array([3.2, 4, 4, 1, 2, 1, 1.5, 2, 1, 1, 1, 1024 / 150])
 # A laboratory repeats a few loads at a few temperatures. Unblurred, the network would tell them
 # apart by details, such as a cell's self-heating, that mean something else in use.
 _BLUR = np.array([0, 0, 0, *[0.125] * 7, 0, 0.45, 0.4])  # the last is of age
+# But a test of new cells from frost to heat shows a steep change, which so much blur would smear.
+_WIDE_SPAN_DC, _WIDE_TEST_BLUR = 350, 0.3
 _AGE_GAIN, _INPUTS = 1.5, GAUGE_INPUTS + 1
 
 
@@ -60,6 +62,11 @@ def _chances(loads: Floats) -> Floats:
     _, kind, counts = np.unique(kinds, return_inverse=True, return_counts=True)
     chances = 1 / (counts[kind] + len(kind) / 200)
     return chances / chances.sum()
+
+
+def _blur(tables: Tables) -> Floats:
+    is_wide = not tables.ageing and np.ptp(tables.dataset.temperature_dc) > _WIDE_SPAN_DC
+    return _BLUR * (_WIDE_TEST_BLUR if is_wide else 1)
 
 
 class _Fit:
@@ -147,7 +154,9 @@ class _Fit:
         """Yields how many steps are done."""
         descend = tf.function(self.descend, jit_compile=True)
         chances, shape = _chances(self.tables.dataset.loads), (_STEPS_PER_CALL, _BATCH)
-        blurs = tf.constant(self.random.normal(0, _BLUR, (*shape, _INPUTS)), tf.float32)
+        blurs = tf.constant(
+            self.random.normal(0, _blur(self.tables), (*shape, _INPUTS)), tf.float32
+        )
         for done in range(0, total, _STEPS_PER_CALL):
             steps = np.minimum(done + np.arange(1, _STEPS_PER_CALL + 1), total)
             rates = np.minimum(steps / _WARM_UP_STEPS, 1) * (1 + np.cos(np.pi * steps / total))
