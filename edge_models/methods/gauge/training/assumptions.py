@@ -22,7 +22,7 @@ class Assumed(NamedTuple):
 
 
 ASSUMED: dict[Basis, Assumed] = {
-    "new_cells": Assumed(0.005, 0.0105, 0.045),
+    "new_cells": Assumed(0.005, 0.012, 0.045),
     "datasheet": Assumed(0.015, 0.03, 0.055),
     "chemistry": Assumed(0.03, 0.04, 0.15),
 }
@@ -47,8 +47,8 @@ _DRIFTS = {
     State.LOST_CAPACITY: 0.0015,
 }
 _TUNING = {
-    "margin_per_wear": 0.21,
-    "curve_shift": 0.011 / SOC_UNIT,  # the knee at empty moves with age and load
+    "margin_per_wear": 0.19,
+    "curve_shift": 0.01 / SOC_UNIT,  # the knee at empty moves with age and load
     "odd_temperature_v": 0.002,  # or deep cold would pass for wear
 }
 
