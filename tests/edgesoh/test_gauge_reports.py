@@ -32,6 +32,7 @@ def test_verify_draws_the_boards_records_by_time(browser, path):
         "head",
         "filter",
         "rest",
+        "life",
     ]
 
     edgesoh.write_verification(report, bundle, log, path, costs=[profile])

@@ -146,7 +146,12 @@ def test_predict_appends_a_gauges_columns_and_gives_rows_by_time(run_edgesoh, tm
     rows = read_csv(out)
     expected = edgesoh.predict(bundles.bundle("gauge"), log, every_s=5400)
     assert list(rows[0])[9:12] == ["test_time_second", "resistance_mohm", "soc_pct"]
-    assert len(rows) == len(expected) and rows[-1]["rul_cycles"] == ""
-    for name in list(rows[0])[9:]:
-        assert float(rows[-1][name]) == pytest.approx(getattr(expected[-1], name), abs=0.011)
+    assert len(rows) == len(expected)
+    assert int(rows[-1]["rul_cycles"]) == expected[-1].rul_cycles
+    for name, text in list(rows[-1].items())[9:]:
+        if isinstance(value := getattr(expected[-1], name), str | None):
+            assert text == (value or "")
+        else:
+            assert float(text) == pytest.approx(value, abs=0.011)
+    assert all(rows[-1][name] for name in ("resistance_mohm", "soc_pct", "usable_wh", "life_days"))
     assert "such as 10min, 1h" in run_edgesoh(*command, "60", exit_code=2).stderr

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from c_kernels.binding.layout import pack_image, unpack_image
 from edge_models.base.errors import BundleError
 from edge_models.bundle import IMAGE, Bundle
-from edge_models.bundle.archive import MAX_FILES, MAX_UNPACKED_BYTES
+from edge_models.bundle.archive import FORMAT_VERSION, MAX_FILES, MAX_UNPACKED_BYTES
 from edge_models.cells.rows import select_cycles
 from edge_models.compiler import compile_network
 from edge_models.inference.expected import expect
@@ -161,8 +161,9 @@ def test_a_bundle_that_has_been_used_can_go_to_another_process():
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
+    newer = with_manifest(tmp_path, lambda each: each.update(format_version=FORMAT_VERSION + 1))
     with pytest.raises(BundleError, match="Upgrade"):
-        Bundle.load(with_manifest(tmp_path, lambda manifest: manifest.update(format_version=3)))
+        Bundle.load(newer)
 
 
 def test_the_limits_are_named(tmp_path):

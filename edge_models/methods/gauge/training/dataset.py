@@ -101,7 +101,8 @@ class CellDataset:
                 "charges and discharges, or check the current's column and unit."
             )
         records = _records_of(log)
-        if not (records.voltage_v > 0).any():
+        # A lone sample between two gaps makes a record too.
+        if not ((records.voltage_v > 0) & (records.last_row > records.first_row)).any():
             raise LogError(
                 f"{log.cell} has no stretch of one cell's voltage and current with samples under "
                 f"{GAP_MS // 60_000} minutes apart. Log more often, or for a pack give --series."

@@ -115,7 +115,10 @@ def test_two_chemistries_are_refused_by_name():
 
 def test_a_cell_that_sags_in_the_cold_is_no_other_chemistry():
     mild, cold, _ = laboratory()
-    sagging = dataclasses.replace(cold, voltage_v=cold.voltage_v - 0.8 * (cold.current_a < 0.5))
+    # The charger still holds its voltage, to the end of the taper.
+    sagging = dataclasses.replace(cold, voltage_v=cold.voltage_v - 0.8 * (cold.current_a < 0.01))
+    found = reviewed(sagging).cells[0].whole
+    assert np.median(found.voltage_v[np.abs(found.soc - 0.5) < 0.1]) < 3.3  # as low as LFP
     assert "chemistries" not in said(mild, sagging)
 
 
