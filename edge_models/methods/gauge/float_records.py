@@ -12,7 +12,7 @@ from c_kernels.binding.pack import PackSamples
 from c_kernels.description import SHOWN_PLAY
 from edge_models.cells.samples import Samples, Wake
 from edge_models.logs.log import Flags, Floats, Integers
-from edge_models.methods.gauge.float_stretches import MS_PER_HOUR, Cuts, cut
+from edge_models.methods.gauge.float_stretches import MS_PER_HOUR, STEP_MS, Cuts, cut
 from edge_models.methods.gauge.records import Break, Load, Records
 
 _LAGS_MS = np.array([40e3, 300e3, 2000e3])
@@ -337,13 +337,21 @@ class Presents(NamedTuple):
     started: Flags
     restarts: Integers  # so far
     voltage_doubted: Flags  # as the first after a restart
+    step_cut_short: Flags  # the sample's step ended only later, with its stretch
     rows: Integers
 
-    def at(self, rows: Integers) -> Self:
-        """After these rows, whether they have a current or not."""
+    def at(self, rows: Integers, recorded_rows: Integers) -> Self:
+        """After these rows, whether they have a current or not, and the records up to those."""
         latest = self.rows.searchsorted(rows, "right") - 1
         found = type(self)(*(column[latest.clip(min=0)] for column in self))
-        return found._replace(started=found.started & (latest >= 0))
+        stepped = (latest - (found.step_cut_short & (recorded_rows < found.rows))).clip(min=0)
+        return found._replace(
+            counted=self.counted[stepped],
+            shown_count=self.shown_count[stepped],
+            fast=self.fast[stepped],
+            slow=self.slow[stepped],
+            started=found.started & (latest >= 0),
+        )
 
 
 def float_presents(
@@ -384,5 +392,6 @@ def float_presents(
         started=started,
         restarts=restarts,
         voltage_doubted=np.isin(latest, cuts.restarted),
+        step_cut_short=np.isin(numbers, last[(step_ms > 0) & (step_ms < STEP_MS)]),
         rows=stream.rows,
     )

@@ -13,8 +13,9 @@ from edge_models.methods.gauge.records import GAP_MS, Break
 
 MS_PER_HOUR = 3_600_000
 CLOCK_SPAN_MS = 1 << 32
+STEP_MS = 2000
 
-_STEP_MS, _REST_MS, _STRETCH_MS, _FIRST_STRETCH_MS = 2000, 10_000, 1_800_000, 10_000
+_REST_MS, _STRETCH_MS, _FIRST_STRETCH_MS = 10_000, 1_800_000, 10_000
 _STRETCH_AREA_PER_MAH = 144_031  # twice the mA times ms: a hair over 2 % of the rating
 _HIGHEST_C = 50
 _HOLD_GAP_MS = 2_400_000
@@ -230,7 +231,7 @@ class _Cutter:
         self._last_ma, self._last_ms = current_ma, time_ms
         cuts.rows.append(row)
         cuts.joined_ms.append(since_ms)
-        if self._step_ms >= _STEP_MS:
+        if self._step_ms >= STEP_MS:
             self._end_step()
         if not (self._step_ms or starts_load) and (
             self._measured_ms >= self._longest_ms

@@ -134,13 +134,12 @@ def links(
     leading_mv = to_samples(first_in_series)["voltage_mv"] if first_in_series else None
     presents = float_presents(samples, rating_mah, wakes(log), leading_mv)
     rows = np.array([outcome.pushed - 1 for outcome in outcomes])
-    now = presents.at(rows)
+    now, first_rows = presents.at(rows, records.last_row), np.zeros(1, int)
     before, after = (in_float([x.readings[at] for x in outcomes], rating_mah) for at in (0, 1))
     recent = publisher.follow(settings, records, known)
     counts = np.cumsum(records.charges @ [1, -1])
-    run = _Run(
-        settings, records, known, recent, counts, now, presents.at(rows[:1] * 0), before, after
-    )
+    first = presents.at(first_rows, first_rows)
+    run = _Run(settings, records, known, recent, counts, now, first, before, after)
     results = [run.nudged(nudge) for nudge in (0, 1, -1)]
 
     # Until the first estimate after a restart, the reading rests on a saved state.
@@ -152,7 +151,14 @@ def links(
 
     for at, (moment, own) in enumerate((("before an estimate", before), ("after it", after))):
         table = np.minimum([result[at] for result in results], NO_TIME)
-        allowed = _allowed(run, results[0][2], FloatReadings(*table[0]), 1 / rating_mah)
+        wanted = FloatReadings(*table[0])
+        # Where only a nudged run has a time, that one says how much is allowed.
+        soonest = FloatReadings(*table.min(axis=0))
+        wanted = wanted._replace(
+            to_empty_s=np.where(wanted.to_empty_s < NO_TIME, wanted.to_empty_s, soonest.to_empty_s),
+            to_full_s=np.where(wanted.to_full_s < NO_TIME, wanted.to_full_s, soonest.to_full_s),
+        )
+        allowed = _allowed(run, results[0][2], wanted, 1 / rating_mah)
         for index, name in enumerate(FloatReadings._fields):
             compared = np.isfinite(own.soc) & (continues | (at == 1 and name != "shown"))
             compared &= np.isfinite(before.soc) | (name != "shown")

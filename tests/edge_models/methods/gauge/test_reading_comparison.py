@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from c_kernels.binding.reading import NO_TIME
-from c_kernels.description import Reading
+from c_kernels.description import CHARGING, DISCHARGING, Reading
+from edge_models.cells.rows import select_rows
 from edge_models.methods.gauge.following import states_found
 from edge_models.methods.gauge.reading import comparison
 from edge_models.methods.gauge.records import findings_of
@@ -37,6 +38,26 @@ def test_they_agree_through_restarts_and_lost_readings(duty):
         for lost, values in ((no_voltage, log.voltage_v), (no_current, log.current_a))
     )
     log = replace(log, voltage_v=voltage_v, current_a=current_a, restarted=restarted)
+    assert failures(bundle, log, integer_reference(bundle.model, log)) == []
+
+
+def test_they_agree_when_a_log_ends_just_after_a_load_starts():
+    """The last sample gives one estimate before its step is counted, and the flush another."""
+    bundle, log = bundles.bundle("gauge"), select_rows(bundles.cell_in_use(days=1), np.arange(40))
+    time_s, current_a = np.r_[10 * np.arange(39), 381.0], np.r_[np.full(39, -0.003), 2]
+    log = replace(log, time_s=time_s, current_a=current_a, voltage_v=np.full(40, 3.8))
+    outcomes = integer_reference(bundle.model, log)
+    assert outcomes[-2].pushed == outcomes[-1].pushed
+    assert failures(bundle, log, outcomes) == []
+
+
+@pytest.mark.parametrize("rate_c", [CHARGING, -CHARGING, -DISCHARGING, -DISCHARGING / 1.5])
+def test_they_agree_at_a_rate_where_a_time_comes_and_goes(rate_c):
+    bundle, log = bundles.bundle("gauge"), bundles.cell_in_use(days=1)
+    rng, rows = np.random.default_rng(0), len(log.time_s)
+    current_a = np.repeat(rng.normal(rate_c, 3e-5, rows), 30)[:rows] * 200
+    log = replace(log, current_a=current_a, voltage_v=np.full(rows, 3.8), rated_ah=200.0)
+    log = replace(log, time_s=60.0 * np.arange(rows))
     assert failures(bundle, log, integer_reference(bundle.model, log)) == []
 
 
