@@ -17,8 +17,8 @@ KNOWN_ANSWER = _GENERATED / "expected_answer.h"
 _PRINT_ANSWER = """#include <stdio.h>
 #include "gauge/known_answer.h"
 int main(void) {
-    static soh_filter_work_t work;
-    return printf("%08lx", (unsigned long)soh_gauge_known_answer(&work)) < 0;
+    static soh_gauge_scratch_t scratch;
+    return printf("%08lx", (unsigned long)soh_gauge_known_answer(&scratch)) < 0;
 }
 """
 

@@ -101,7 +101,7 @@ soh_result_t soh_pack_summarize(const soh_cell_t *cells, size_t cell_count,
 
 soh_result_t soh_pack_health(const soh_cell_t *cells, size_t cell_count, soh_pack_health_t *pack) {
     uint16_t strongest_cpct = 0;
-    *pack = (soh_pack_health_t){.weakest.status = (uint8_t)SOH_STATUS_WARMING_UP};
+    *pack = (soh_pack_health_t){.weakest = {.status = (uint8_t)SOH_STATUS_WARMING_UP}};
     for (size_t i = 0; i < cell_count; i++) {
         soh_health_t health;
         const soh_result_t result = soh_cell_health(&cells[i], &health);

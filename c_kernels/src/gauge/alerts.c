@@ -79,6 +79,7 @@ static void check_resistance(soh_cell_state_t *cell_state, const soh_step_t *ste
         /* It keeps the value from before the rise. */
     }
     const int32_t rise_v = soh_plus(state_q24, -*usual_q24) / 16;
+    const int32_t doubt_v = doubt_q24 / 16;
     const int32_t allowed_v = soh_times(resistance_q24 - rise_v, tuning->alert_rise_q24);
     const int32_t neighbours_v = pack->means_q24[SOH_COMPARED_RESISTANCE];
     const bool compared = pack->cells > 1u;
@@ -86,8 +87,7 @@ static void check_resistance(soh_cell_state_t *cell_state, const soh_step_t *ste
     const int32_t allowed_above_v =
         compared ? soh_times(neighbours_v, tuning->alert_above_pack_q24) : 1;
     decide(cell_state, SOH_ALERT_HIGH_RESISTANCE,
-           ((rise_v - (doubt_q24 / 16)) > allowed_v) ||
-               (((int64_t)above_v - (doubt_q24 / 16)) > allowed_above_v),
+           ((rise_v - doubt_v) > allowed_v) || (((int64_t)above_v - doubt_v) > allowed_above_v),
            (rise_v < (allowed_v / 2)) && (above_v <= (allowed_above_v / 2)));
 }
 
@@ -164,7 +164,8 @@ void soh_alerts_update(soh_cell_state_t *cell_state, const soh_step_t *step, int
     }
     neighbours->cells_taken++;
     if (neighbours->cells_taken >= cell_count) {
-        const soh_pack_means_t closed = neighbours->open;
-        *neighbours = (soh_neighbours_t){.last = closed};
+        neighbours->last = neighbours->open;
+        neighbours->open = (soh_pack_means_t){.means_q24 = {0}};
+        neighbours->cells_taken = 0u;
     }
 }

@@ -74,7 +74,7 @@ void soh_cell_state_count(soh_cell_state_t *cell_state, const soh_gauge_settings
         if (record->lead_in_ms > 0u) {
             const int32_t size_q16 =
                 soh_quotient(((int64_t)charges_q16[0] + charges_q16[1]) * 3600000,
-                             (int64_t)record->lead_in_ms + record->measured_ms);
+                             (int64_t)record->lead_in_ms + (int64_t)record->measured_ms);
             voltage = soh_plus(lead_in_voltage_q24(cell_state, settings, charges_q16),
                                soh_product(resistance, (way == 0u) ? size_q16 : -size_q16, 16u));
         }

@@ -106,8 +106,8 @@ static int32_t table_at(const int32_t *table, int32_t grid_per_knot, int32_t gri
     int32_t value = table[knot];
     if (past > 0) {
         const int64_t rise = (int64_t)table[knot + 1] - value;
-        value =
-            soh_saturate(value + soh_drop_bits(rise * ((past * SOH_ONE_Q24) / grid_per_knot), 24u));
+        const int32_t share_q24 = (past * SOH_ONE_Q24) / grid_per_knot;
+        value = soh_saturate(value + soh_drop_bits(rise * share_q24, 24u));
     }
     return value;
 }

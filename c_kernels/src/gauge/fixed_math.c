@@ -160,7 +160,8 @@ int32_t soh_root(int64_t value) {
     const uint32_t zeros =
         (high > 0u) ? soh_leading_zeros(high) : (32u + soh_leading_zeros((uint32_t)size));
     const uint32_t doublings = (zeros / 2u) - 1u;
-    const uint64_t raised = size << (2u * doublings);
+    const uint32_t bits = 2u * doublings;
+    const uint64_t raised = size << bits;
     const uint32_t top = (uint32_t)(raised >> 32); /* from 2^28 to 2^30 */
     uint32_t upper = (top >> 16) + 0x4000u;
     upper = (upper + (top / upper)) / 2u;

@@ -13,14 +13,9 @@
 #include "gauge/update.h"
 #include "runtime/target.h"
 
-/* In the scratch buffer, after the network's part. */
-typedef union {
-    soh_filter_work_t filter; /* cppcheck-suppress unusedStructMember */
-    soh_findings_t findings;  /* cppcheck-suppress unusedStructMember */
-} gauge_work_t;
-
-static void *work_in(const soh_model_t *model, uint8_t *scratch) {
-    return &scratch[soh_whole_words(model->head.scratch_bytes)];
+static soh_gauge_scratch_t *own_scratch(const soh_model_t *model, uint8_t *scratch) {
+    void *after_network = &scratch[soh_whole_words(model->head.scratch_bytes)];
+    return (soh_gauge_scratch_t *)after_network;
 }
 
 SOH_COLD static soh_result_t gauge_open(soh_model_t *model, uint32_t settings_bytes,
@@ -36,7 +31,8 @@ SOH_COLD static soh_result_t gauge_open(soh_model_t *model, uint32_t settings_by
         return SOH_ERROR_MALFORMED;
     }
     model->rated_mah = (uint32_t)settings->rated_mah;
-    model->scratch_bytes = soh_whole_words(head->scratch_bytes) + (uint32_t)sizeof(gauge_work_t);
+    model->scratch_bytes =
+        soh_whole_words(head->scratch_bytes) + (uint32_t)sizeof(soh_gauge_scratch_t);
     model->shared_bytes = SOH_GAUGE_SHARED_BYTES;
     model->member_bytes = (uint32_t)sizeof(soh_gauge_cell_t);
     model->cell_bytes = model->shared_bytes + model->member_bytes;
@@ -45,8 +41,7 @@ SOH_COLD static soh_result_t gauge_open(soh_model_t *model, uint32_t settings_by
 }
 
 static bool gauge_passes_own_test(const soh_model_t *model, uint8_t *scratch) {
-    return (soh_gauge_known_answer((soh_filter_work_t *)work_in(model, scratch)) ==
-            SOH_GAUGE_EXPECTED_ANSWER) &&
+    return (soh_gauge_known_answer(own_scratch(model, scratch)) == SOH_GAUGE_EXPECTED_ANSWER) &&
            (!soh_has_life(model) || soh_life_passes_own_test());
 }
 
@@ -101,47 +96,56 @@ SOH_NOINLINE void observe_findings(const soh_cell_t *cell, const soh_step_t *ste
                        SOH_FINDINGS_LAYOUT);
 }
 
-static void gauge_estimate(soh_cell_t *cell, uint8_t *scratch, soh_estimate_t *estimate,
-                           const soh_observer_t *observer) {
+/* Not inlined, so that its stack does not add to the forecast's. */
+SOH_NOINLINE void filter_record(soh_cell_t *cell, uint8_t *scratch, soh_measurement_t *measurement,
+                                soh_estimate_t *estimate, const soh_observer_t *observer) {
     const soh_gauge_settings_t *settings = soh_gauge_settings(cell->model);
     soh_gauge_cell_t *own = (soh_gauge_cell_t *)cell->memory;
-    soh_measurement_t measurement;
-    const int32_t latest_voltage_q24 = soh_gauge_take_record(cell, &measurement);
-    const bool has_temperature = measurement.temperature_dc != SOH_NO_TEMPERATURE;
+    const int32_t latest_voltage_q24 = soh_gauge_take_record(cell, measurement);
+    const bool has_temperature = measurement->temperature_dc != SOH_NO_TEMPERATURE;
     if (!has_temperature || (settings->reads_temperature == 0)) {
-        measurement.temperature_dc =
+        measurement->temperature_dc =
             soh_limit(250, settings->temperatures_dc[0], settings->temperatures_dc[1]);
     }
-    soh_observe_fields(observer, SOH_STAGE_PHASE, &measurement, sizeof measurement,
+    soh_observe_fields(observer, SOH_STAGE_PHASE, measurement, sizeof *measurement,
                        SOH_MEASUREMENT_LAYOUT);
 
-    soh_cell_state_t cell_state;
+    soh_gauge_scratch_t *memory = own_scratch(cell->model, scratch);
+    soh_cell_state_t *cell_state = &memory->cell_state;
     soh_gauge_t gauge;
     soh_gauge_from_model(&gauge, cell->model);
-    soh_cell_state_unpack(&cell_state, &own->packed);
+    soh_cell_state_unpack(cell_state, &own->packed);
     soh_step_t step = {.gauge = &gauge,
-                       .measurement = &measurement,
+                       .measurement = measurement,
                        .observer = observer,
                        .scratch = scratch,
-                       .work = (soh_filter_work_t *)work_in(cell->model, scratch)};
+                       .work = &memory->work.filter};
     soh_gauge_shared_t *shared = soh_gauge_shared(cell);
-    const int32_t depth_q24 = soh_depth_q24(&cell_state.kalman);
-    soh_update(&cell_state, &step);
-    soh_alerts_update(&cell_state, &step, depth_q24, &shared->neighbours, shared->cell_count);
-    soh_cell_state_count(&cell_state, settings, &measurement, latest_voltage_q24);
-    soh_cell_state_report(&cell_state, &step, has_temperature, estimate);
-    soh_cell_state_pack(&own->packed, &cell_state);
+    const int32_t depth_q24 = soh_depth_q24(&cell_state->kalman);
+    soh_update(cell_state, &step);
+    soh_alerts_update(cell_state, &step, depth_q24, &shared->neighbours, shared->cell_count);
+    soh_cell_state_count(cell_state, settings, measurement, latest_voltage_q24);
+    soh_cell_state_report(cell_state, &step, has_temperature, estimate);
+    soh_cell_state_pack(&own->packed, cell_state);
 #if SOH_WITH_READING
-    soh_publisher_update(cell, &gauge, &cell_state, &measurement);
+    soh_publisher_update(cell, &gauge, cell_state, measurement);
 #endif
     if (observer != NULL) {
-        soh_findings_t *findings = (soh_findings_t *)work_in(cell->model, scratch);
+        soh_findings_t *findings = &memory->work.findings;
         findings->latest_voltage_q24 = latest_voltage_q24;
         observe_findings(cell, &step, findings);
     }
+}
+
+static void gauge_estimate(soh_cell_t *cell, uint8_t *scratch, soh_estimate_t *estimate,
+                           const soh_observer_t *observer) {
+    soh_measurement_t measurement;
+    filter_record(cell, scratch, &measurement, estimate, observer);
     if (soh_has_life(cell->model)) {
         soh_details_t details;
-        soh_cell_state_details(&cell_state, settings, shared->recorder.scales.rated_mah, &details);
+        soh_cell_state_details(&own_scratch(cell->model, scratch)->cell_state,
+                               soh_gauge_settings(cell->model),
+                               soh_gauge_shared(cell)->recorder.scales.rated_mah, &details);
         soh_life_update(cell, &measurement.record, details.resistance_uohm, scratch, estimate,
                         observer);
     }

@@ -4,7 +4,6 @@
 #include "base/crc32.h"
 #include "gauge/alerts.h"
 #include "gauge/fixed_math.h"
-#include "gauge/packed_state.h"
 #include "gauge/recorder.h"
 #include "gauge/update.h"
 #include "runtime/target.h"
@@ -75,36 +74,36 @@ SOH_NOINLINE uint32_t recorder_answer(void) {
     return soh_crc32(soh_crc32(0u, &record, sizeof record), current, sizeof *current);
 }
 
-SOH_NOINLINE uint32_t filter_answer(soh_filter_work_t *work) {
+SOH_NOINLINE uint32_t filter_answer(soh_gauge_scratch_t *scratch) {
     soh_gauge_t gauge;
-    soh_cell_state_t cell_state;
+    soh_cell_state_t *cell_state = &scratch->cell_state;
+    soh_filter_work_t *work = &scratch->work.filter;
     soh_neighbours_t neighbours = {.last = {.cells = 2u}};
     uint32_t crc = 0u;
     soh_gauge_from_settings(&gauge, &soh_self_test_settings);
-    soh_cell_state_start(&cell_state, &gauge);
-    soh_cell_state_set_soh(&cell_state, &gauge, 8500u, 200u);
-    cell_state.evidence_q8 = (uint16_t)SOH_MONITOR_SPAN_Q8;
+    soh_cell_state_start(cell_state, &gauge);
+    soh_cell_state_set_soh(cell_state, &gauge, 8500u, 200u);
+    cell_state->evidence_q8 = (uint16_t)SOH_MONITOR_SPAN_Q8;
     for (uint32_t number = 0u; number < RECORDS; number++) {
         soh_measurement_t measurement;
         soh_step_t step = {.gauge = &gauge, .measurement = &measurement, .work = work};
         soh_estimate_t estimate;
-        soh_packed_state_t packed;
         make_up(&measurement, number);
-        const int32_t depth_q24 = soh_depth_q24(&cell_state.kalman);
-        soh_update(&cell_state, &step);
-        soh_alerts_update(&cell_state, &step, depth_q24, &neighbours, RECORDS);
-        soh_cell_state_count(&cell_state, gauge.settings, &measurement, measurement.voltage_q24);
-        soh_cell_state_report(&cell_state, &step, true, &estimate);
+        const int32_t depth_q24 = soh_depth_q24(&cell_state->kalman);
+        soh_update(cell_state, &step);
+        soh_alerts_update(cell_state, &step, depth_q24, &neighbours, RECORDS);
+        soh_cell_state_count(cell_state, gauge.settings, &measurement, measurement.voltage_q24);
+        soh_cell_state_report(cell_state, &step, true, &estimate);
         crc = add_network_ends(crc, work);
-        soh_cell_state_pack(&packed, &cell_state);
-        soh_cell_state_unpack(&cell_state, &packed);
-        soh_reorder(&cell_state, sizeof cell_state, SOH_CELL_STATE_LAYOUT);
-        crc = soh_crc32(crc, &cell_state, sizeof cell_state);
-        soh_reorder(&cell_state, sizeof cell_state, SOH_CELL_STATE_LAYOUT);
+        soh_cell_state_pack(&scratch->work.packed, cell_state);
+        soh_cell_state_unpack(cell_state, &scratch->work.packed);
+        soh_reorder(cell_state, sizeof *cell_state, SOH_CELL_STATE_LAYOUT);
+        crc = soh_crc32(crc, cell_state, sizeof *cell_state);
+        soh_reorder(cell_state, sizeof *cell_state, SOH_CELL_STATE_LAYOUT);
     }
     return crc;
 }
 
-SOH_COLD uint32_t soh_gauge_known_answer(soh_filter_work_t *work) {
-    return recorder_answer() ^ filter_answer(work);
+SOH_COLD uint32_t soh_gauge_known_answer(soh_gauge_scratch_t *scratch) {
+    return recorder_answer() ^ filter_answer(scratch);
 }

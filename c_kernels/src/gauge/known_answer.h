@@ -3,9 +3,9 @@
 #ifndef SOH_GAUGE_KNOWN_ANSWER_H
 #define SOH_GAUGE_KNOWN_ANSWER_H
 
-#include "gauge/measurement.h"
+#include "gauge/scratch.h"
 
 /* A CRC of what this build makes of a few made-up samples and records. */
-uint32_t soh_gauge_known_answer(soh_filter_work_t *work);
+uint32_t soh_gauge_known_answer(soh_gauge_scratch_t *scratch);
 
 #endif

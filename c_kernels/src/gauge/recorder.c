@@ -105,7 +105,7 @@ static void judge_gap(const soh_recorder_t *recorder, int32_t current_ma, uint32
     const bool after = soh_recorder_is_loaded(recorder, current_ma);
     const bool is_long = gap_s >= ((uint32_t)SOH_GAUGE_GAP_MS / 1000u);
     const int32_t rate_q16 = larger_rate_q16(recorder, current_ma);
-    *pause = (soh_pause_t){.is_gap = true, .gap_s = gap_s, .kind = (uint8_t)SOH_BREAK_SLEEP};
+    *pause = (soh_pause_t){.gap_s = gap_s, .kind = (uint8_t)SOH_BREAK_SLEEP, .is_gap = true};
     if ((recent->last_sample < (uint32_t)SOH_LAST_LONE) || (before && after && is_long)) {
         pause->kind = (uint8_t)SOH_BREAK_LOST;
         return;
@@ -249,7 +249,7 @@ SOH_COLD void soh_recorder_cross(soh_recorder_t *recorder, uint32_t time_ms, int
         }
         SOH_SHARE(recent->last_sample, (uint32_t)SOH_LAST_LONE);
         SOH_SHARE(recent->last_ms, time_ms);
-        SOH_SHARE(recent->rest_ms, loaded ? 0u : 1u);
+        SOH_SHARE(recent->rest_ms, loaded ? (uint32_t)0 : 1u);
         SOH_SHARE(current->last_ma, current_ma);
         if (pause->kind == (uint8_t)SOH_BREAK_LOST) {
             soh_current_guess_past(current, &recorder->scales, loaded);

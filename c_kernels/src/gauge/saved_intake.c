@@ -236,11 +236,11 @@ static void change_rating(soh_saved_intake_t *saved, uint32_t old_mah,
     soh_lead_in_join(&recent->lead_in, &waiting);
     for (uint32_t way = 0u; way < 2u; way++) {
         current->ways[way].total_q48.high =
-            (uint32_t)soh_quotient(unread_q16(saved, way) * old_mah, new_mah);
+            (uint32_t)soh_quotient(unread_q16(saved, way) * (int64_t)old_mah, new_mah);
         saved->handed_totals_q16[way] = 0u;
     }
     const int64_t drawn_q28 = saved->balancing_q28 + ((int64_t)saved->balanced_q16 * 4096);
-    saved->balancing_q28 = soh_quotient(drawn_q28 * old_mah, new_mah);
+    saved->balancing_q28 = soh_quotient(drawn_q28 * (int64_t)old_mah, new_mah);
     saved->waiting = 0u;
     current->last_ma = soh_limit(current->last_ma, -most_ma, most_ma);
     recent->lead_in.before_gap_ma = soh_limit(recent->lead_in.before_gap_ma, -most_ma, most_ma);
@@ -252,7 +252,7 @@ static void change_rating(soh_saved_intake_t *saved, uint32_t old_mah,
 static int32_t compare(const soh_recent_t *one, const soh_recent_t *other) {
     const uint32_t *ones = (const uint32_t *)one;
     const uint32_t *others = (const uint32_t *)other;
-    const size_t last = (offsetof(soh_recent_t, lead_in) / sizeof *ones) - 1u;
+    const size_t last = ((size_t)offsetof(soh_recent_t, lead_in) / sizeof *ones) - 1u;
     size_t i = 0u;
     while ((i < last) && (ones[i] == others[i])) {
         i++;
@@ -303,7 +303,8 @@ static void adopt(soh_gauge_shared_t *shared, const soh_saved_intake_t *saved, i
 
 static void restore_own(soh_gauge_shared_t *shared, soh_cell_sums_t *sums,
                         const soh_saved_intake_t *saved, bool waits) {
-    shared->cells_to_take -= (sums->taken != 0u) ? 1u : 0u;
+    const uint32_t others = shared->cells_to_take - ((sums->taken != 0u) ? 1u : 0u);
+    shared->cells_to_take = others + (waits ? 1u : 0u);
     sums->voltage_sum = saved->voltage_sum;
     sums->balancing_q28 = saved->balancing_q28;
     sums->last_mv = (uint16_t)saved->last_mv_and_blind_ticks;
@@ -312,7 +313,6 @@ static void restore_own(soh_gauge_shared_t *shared, soh_cell_sums_t *sums,
     sums->voltage_changed = (uint8_t)((saved->temperature_and_changed >> 16) & SOH_SLOT_CHANGED);
     sums->taken = waits ? (uint8_t)UINT8_MAX : 0u;
     if (waits) {
-        shared->cells_to_take += 1u;
         shared->slots[0].record = saved->record;
         sums->slots[0] = (soh_cell_slot_t){(uint16_t)saved->slot, (uint16_t)(saved->slot >> 16)};
         sums->balanced_q16 = (int16_t)saved->balanced_q16;

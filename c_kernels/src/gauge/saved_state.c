@@ -96,34 +96,46 @@ static void migrate_untagged(soh_cell_state_t *cell_state) {
     }
 }
 
+/* This and the next are not inlined, so that the tuning is off the stack between them. */
+SOH_COLD SOH_NOINLINE void start_state(soh_saved_t *state, const soh_model_t *model) {
+    soh_gauge_t gauge;
+    soh_gauge_from_model(&gauge, model);
+    soh_cell_state_start(&state->cell_state, &gauge);
+}
+
+SOH_COLD SOH_NOINLINE void take_over(soh_cell_t *cell, soh_saved_t *state, bool same_terms) {
+    soh_gauge_shared_t *shared = soh_gauge_shared(cell);
+    soh_gauge_cell_t *own = (soh_gauge_cell_t *)cell->memory;
+    soh_gauge_t gauge;
+    soh_gauge_from_model(&gauge, cell->model);
+    if (!same_terms) {
+        carry_over(state, &gauge, shared->recorder.scales.rated_mah);
+    }
+    soh_cell_state_pack(&own->packed, &state->cell_state);
+    shared->neighbours.last = state->pack;
+#if SOH_WITH_READING
+    soh_publisher_start(cell, &gauge, &state->cell_state, state);
+#endif
+}
+
 SOH_COLD soh_result_t soh_gauge_restore(soh_cell_t *cell, const uint8_t *payload,
                                         uint32_t payload_bytes, bool same_image) {
     const soh_span_t fields = {payload, payload_bytes};
     if (!soh_is_gauge_payload(fields)) {
         return same_image ? SOH_ERROR_MALFORMED : SOH_ERROR_OTHER_MODEL;
     }
-    soh_gauge_t gauge;
     soh_saved_t state = SOH_SAVED_INITIAL;
-    soh_gauge_from_model(&gauge, cell->model);
-    soh_cell_state_start(&state.cell_state, &gauge);
+    start_state(&state, cell->model);
     if (!soh_saved_read(&state, fields) || !is_sound(&state) || !soh_intake_restore(cell, &state)) {
         return SOH_ERROR_MALFORMED;
     }
     if (soh_field_find(fields, SOH_TAG_STATUS).data == NULL) {
         migrate_untagged(&state.cell_state);
     }
-    soh_gauge_shared_t *shared = soh_gauge_shared(cell);
-    soh_gauge_cell_t *own = (soh_gauge_cell_t *)cell->memory;
-    if (!same_image || (state.rated_mah != shared->recorder.scales.rated_mah)) {
-        carry_over(&state, &gauge, shared->recorder.scales.rated_mah);
-    }
-    soh_cell_state_pack(&own->packed, &state.cell_state);
-    shared->neighbours.last = state.pack;
-    if (soh_has_life(cell->model) && (state.rated_mah == shared->recorder.scales.rated_mah)) {
+    const bool same_rating = state.rated_mah == soh_gauge_shared(cell)->recorder.scales.rated_mah;
+    take_over(cell, &state, same_image && same_rating);
+    if (soh_has_life(cell->model) && same_rating) {
         soh_life_restore(cell, fields, same_image);
     }
-#if SOH_WITH_READING
-    soh_publisher_start(cell, &gauge, &state.cell_state, &state);
-#endif
     return SOH_OK;
 }

@@ -70,7 +70,8 @@ static void allow_for_braking(soh_step_t *step) {
 
 /* Without a current or a past, the voltage still gives a rough SOC. */
 static void follow_voltage(soh_kalman_t *kalman, const soh_step_t *step) {
-    const int32_t shares_q24[SOH_STATES] = {SOH_ONE_Q24};
+    int32_t shares_q24[SOH_STATES] = {0};
+    shares_q24[SOH_STATE_SOC] = SOH_ONE_Q24;
     soh_filter_correct(kalman, &step->gauge->tuning, &step->innovation, shares_q24);
     soh_kalman_add_variance(kalman, SOH_STATE_SOC, step->gauge->tuning.stuck_soc_variance_q30);
 }

@@ -38,7 +38,7 @@ static soh_break_t break_of(const soh_record_t *record, const soh_kalman_t *kalm
 }
 
 static void take_time(soh_usage_t *usage, const soh_record_t *record) {
-    const int64_t counted_ms = (int64_t)record->measured_ms + record->lead_in_ms;
+    const int64_t counted_ms = (int64_t)record->measured_ms + (int64_t)record->lead_in_ms;
     const int64_t absent_ms = (record->current_absent != 0u) ? (int64_t)SOH_GAUGE_GAP_MS : 0;
     const int64_t unseen_s = soh_limit(record->unseen_s, 0, SOH_LONGEST_SLEEP_S);
     const int64_t elapsed_ms = counted_ms + absent_ms + (unseen_s * 1000);
