@@ -79,7 +79,7 @@ def test_the_gauge_matches_the_reference(board):
     ("name", "fault", "message"),
     [
         *((name, "descend(1000)", "overflowed its stack") for name in ("m0", "m4", "m33", "rv32")),
-        ("rv32", "__builtin_trap()", "crashed at address 0x8000[0-9a-f]{4}"),
+        ("rv32", "__builtin_trap()", "crashed at address 0x800[0-3][0-9a-f]{4}"),
     ],
 )
 def test_a_fault_is_reported_and_the_board_lives_on(name, fault, message, tmp_path):

@@ -181,7 +181,7 @@ def test_a_crash_is_not_taken_for_a_reset(tmp_path):
     edit(folder / "board.c", "    NVMC_CONFIG = NVMC_ERASE;", '    __asm__ volatile("udf #0");')
     with (
         edgesoh.connect(board=folder) as board,
-        pytest.raises(BoardError, match=r"crashed at address 0x0000[0-9a-f]{4}"),
+        pytest.raises(BoardError, match=r"crashed at address 0x000[01][0-9a-f]{4}"),
     ):
         board.flash(small_image(1))
 

@@ -26,10 +26,9 @@ from testbed.tflite_models import (
 needs_tflm = pytest.mark.skipif(not tflm_available(), reason="needs the tflite-micro wheel")
 
 
-def every_depth():
+def of_depths(*depths):
     """Each way into and out of the dot product's unrolled loops, with and without biases."""
     graph = Graph((1, 520))
-    depths = [*range(1, 20), *range(28, 38), 39, 40, 64, 65, 66, 72, 80, 132, *range(255, 260), 514]
     parts = []
     for depth in depths:
         x = graph.slice(graph.input, 0, slice(depth % 3, depth % 3 + depth))
@@ -74,7 +73,9 @@ MODELS = {
         f"operators {n}": graph.to_bytes(output)
         for n, (graph, output) in enumerate(every_operator())
     },
-    "every depth": every_depth(),
+    # In two, so that each fits the smallest slot.
+    "short rows": of_depths(*range(1, 20), *range(28, 38), 39, 40, 64, 65, 66, 72, 80, 132),
+    "long rows": of_depths(*range(255, 260), 514),
     "largest sums": largest_sums(),
     "rounding ties": rounding_ties(),
     "dense without biases": dense_model(9, (37, 6), bias=False),
@@ -179,7 +180,8 @@ def test_other_compilers_and_flags(name, compiler, tmp_path):
     with Emulator(firmware) as emulator, connect(emulator.port) as board:
         for case in (
             "operators 6",
-            "every depth",
+            "short rows",
+            "long rows",
             "rounding ties",
             "saturating LSTM",
             "transformer",

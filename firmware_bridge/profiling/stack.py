@@ -20,6 +20,7 @@ _THROUGH_POINTER = re.compile(r"\t(?:bl?x\S*\t(?!lr)|jalr\t|jr\t)\w+$", re.MULTI
 
 @dataclass
 class _Function:
+    name: str
     frame_bytes: int
     folders: set[PurePath]  # of the sources that define its name
     uses_pointer: bool
@@ -73,7 +74,7 @@ def _read_functions(firmware: Firmware, linked: Path) -> tuple[dict[int, _Functi
     functions = {}
     for start, (name, code) in bodies.items():
         frame_bytes = max(frames.get(start, 0), _pushed_bytes(code))
-        function = _Function(frame_bytes, folders[name], bool(_THROUGH_POINTER.search(code)))
+        function = _Function(name, frame_bytes, folders[name], bool(_THROUGH_POINTER.search(code)))
         for target in {int(address, 16) for address in _JUMPS.findall(code)}:
             function.callees.add(max((at for at in bodies if at <= target), default=start))
         functions[start] = function
@@ -101,6 +102,8 @@ def worst_stack_bytes(firmware: Firmware, linked: Path) -> int:
         function, path = functions[start], path | {start}
         depths = [deepest(callee, path, entered) for callee in function.callees - path]
         for callee in pointed_at - path if function.uses_pointer else ():
+            if function.name == "soh_network_open" and functions[callee].name.startswith("run_"):
+                continue  # it only checks kernels
             for folder in functions[callee].folders - entered:
                 if any(_may_point(own, folder) for own in function.folders):
                     depths.append(deepest(callee, path, entered | {folder}))

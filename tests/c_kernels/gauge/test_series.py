@@ -31,15 +31,19 @@ def after(samples):
 
 
 def own_state(cell):
-    """Without what only a comparison with its neighbours gives."""
-    compared = ("cell_state.leak_q24", "pack.means_q24", "pack.cells")
+    """Without what only a comparison with its neighbours gives, and the pack's one history."""
+    compared = ("cell_state.leak_q24", "pack.means_q24", "pack.cells", "life")
     return changed(cell.save(), dict.fromkeys(compared))
 
 
 def own_outcome(outcome):
+    """The same. Only the weakest cell of a pack has a life left."""
     findings = findings_of([outcome]).copy()
     findings["leak_q24"] = 0
-    return outcome._replace(stages=outcome.stages | {Stage.INDICATORS: findings.tobytes()})
+    stages = outcome.stages | {Stage.INDICATORS: findings.tobytes(), Stage.ENCODER: b""}
+    no_life = dict.fromkeys(("knots", "rul_cycles", "rul_low_cycles", "rul_high_cycles"), 0)
+    estimate = outcome.estimate._replace(**no_life, curve_cpct=())
+    return outcome._replace(estimate=estimate, stages=stages, life=None)
 
 
 @pytest.mark.parametrize("change", [None, packs.without_temperatures, packs.faulty])
