@@ -12,7 +12,8 @@ uint64_t soh_power_of_two_q16(int32_t exponent_q16) {
     rise_q16 = (rise_q16 * fraction_q16) >> 16;
     const uint32_t mantissa_q16 = (uint32_t)SOH_ONE_Q16 + rise_q16;
     const uint32_t doublings = from_bottom_q16 >> 16;
-    return ((uint64_t)mantissa_q16 << doublings) >> 16;
+    return (doublings < 16u) ? (uint64_t)(mantissa_q16 >> (16u - doublings))
+                             : ((uint64_t)mantissa_q16 * ((uint32_t)1 << (doublings - 16u)));
 }
 
 /* Squaring the mantissa doubles its logarithm, which brings up the next bit. */

@@ -10,6 +10,7 @@
 #include "cycle/pipeline.h"
 #include "cycle/spread.h"
 #include "cycle/validation.h"
+#include "runtime/target.h"
 
 static soh_tracker_t *own_tracker(const soh_cell_t *cell) {
     return (soh_tracker_t *)cell->memory;
@@ -26,8 +27,8 @@ static soh_history_t *history_of(const soh_cell_t *cell) {
     return (soh_history_t *)soh_tracker_end(charge != NULL ? charge : own_tracker(cell));
 }
 
-static soh_result_t open_model(soh_model_t *model, uint32_t settings_bytes,
-                               soh_sections_t *sections) {
+SOH_COLD static soh_result_t open_model(soh_model_t *model, uint32_t settings_bytes,
+                                        soh_sections_t *sections) {
     const soh_result_t result = soh_take_network(sections, "ENCO", &model->encoder);
     if (result != SOH_OK) {
         return result;
@@ -81,7 +82,7 @@ static void forget(soh_cell_t *cell) {
     soh_history_clear(history_of(cell), cell->model);
 }
 
-static void init(soh_cell_t *cell, uint32_t rated_mah) {
+SOH_COLD static void init(soh_cell_t *cell, uint32_t rated_mah) {
     const soh_settings_t *charge = soh_settings_charge(soh_settings_of(cell->model));
     soh_tracker_init(own_tracker(cell), soh_settings_of(cell->model), rated_mah);
     if (charge != NULL) {
@@ -148,8 +149,8 @@ static void save(const soh_cell_t *cell, uint8_t *payload) {
 }
 
 /* The history is in the terms of one encoder, so it means nothing to another image. */
-static soh_result_t restore(soh_cell_t *cell, const uint8_t *payload, uint32_t payload_bytes,
-                            bool same_image) {
+SOH_COLD static soh_result_t restore(soh_cell_t *cell, const uint8_t *payload,
+                                     uint32_t payload_bytes, bool same_image) {
     if (!same_image) {
         return SOH_ERROR_OTHER_MODEL;
     }

@@ -2,6 +2,7 @@
 
 #include "base/fixed_point.h"
 #include "cycle/front_end/trace.h"
+#include "runtime/target.h"
 
 /* What the networks' int8 input can hold. */
 #define MIN_SCALED_Q12 (INT8_MIN * 64)
@@ -43,8 +44,8 @@ static int32_t *subtract(int32_t *differences, const int32_t *from, const int32_
     return differences;
 }
 
-void soh_features_extend(const soh_settings_t *settings, int32_t *features, int32_t *means_q8,
-                         uint32_t usable_cycles) {
+SOH_COLD void soh_features_extend(const soh_settings_t *settings, int32_t *features,
+                                  int32_t *means_q8, uint32_t usable_cycles) {
     const uint32_t count = soh_indicator_count(settings);
     int32_t *recent_q8 = means_q8;
     int32_t *next = features + count;
@@ -65,7 +66,8 @@ void soh_features_extend(const soh_settings_t *settings, int32_t *features, int3
     }
 }
 
-bool soh_features_scale(const soh_settings_t *settings, int32_t *features, bool has_temperature) {
+SOH_COLD bool soh_features_scale(const soh_settings_t *settings, int32_t *features,
+                                 bool has_temperature) {
     const soh_feature_scale_t *scales =
         (const soh_feature_scale_t *)(const void *)(settings + soh_settings_count(settings));
     const uint32_t count = soh_feature_count(settings);

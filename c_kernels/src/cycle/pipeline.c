@@ -8,6 +8,7 @@
 #include "cycle/readout.h"
 #include "cycle/spread.h"
 #include "runtime/network.h"
+#include "runtime/target.h"
 
 static uint32_t larger(uint32_t a, uint32_t b) {
     return a > b ? a : b;
@@ -122,9 +123,9 @@ static soh_status_t describe_phase(const soh_settings_t *settings, soh_phase_t *
     return soh_front_end(settings)->describe(settings, phase, work, features, grid_q8, observer);
 }
 
-soh_status_t soh_pipeline_hold_charge(const soh_model_t *model, soh_phase_t *phase,
-                                      soh_history_t *history, uint8_t *scratch,
-                                      const soh_observer_t *observer) {
+SOH_COLD soh_status_t soh_pipeline_hold_charge(const soh_model_t *model, soh_phase_t *phase,
+                                               soh_history_t *history, uint8_t *scratch,
+                                               const soh_observer_t *observer) {
     /* A faulty charge, such as a top-up, writes nothing and leaves the one before it in place. */
     soh_held_charge_t *held = soh_history_held(history, soh_settings_of(model));
     const soh_status_t status = describe_phase(soh_settings_charge(soh_settings_of(model)), phase,
@@ -173,9 +174,9 @@ static bool suits_warm_up(const soh_settings_t *settings, const int32_t *scaled_
     return usual;
 }
 
-soh_status_t soh_pipeline_run(const soh_model_t *model, soh_phase_t *phase, soh_history_t *history,
-                              uint8_t *scratch, soh_estimate_t *estimate,
-                              const soh_observer_t *observer) {
+SOH_COLD soh_status_t soh_pipeline_run(const soh_model_t *model, soh_phase_t *phase,
+                                       soh_history_t *history, uint8_t *scratch,
+                                       soh_estimate_t *estimate, const soh_observer_t *observer) {
     const soh_settings_t *settings = soh_settings_of(model);
     const uint32_t history_bytes = soh_history_bytes(model);
     soh_history_t *draft = (soh_history_t *)(scratch + work_bytes(model));

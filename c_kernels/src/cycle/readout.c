@@ -4,6 +4,7 @@
 #include "base/power_of_two.h"
 #include "cycle/feature_vector.h"
 #include "cycle/spread.h"
+#include "runtime/target.h"
 
 /* A forecast is stated relative to the fall, which is today's SOH less that at the end of life. Its
  * errors then shrink with the fall, as the end comes near. */
@@ -88,8 +89,8 @@ static void read_forecast(const soh_settings_t *settings, const int32_t *scaled_
     }
 }
 
-void soh_read_out(const soh_model_t *model, const int32_t *scaled_q12, const int8_t *head,
-                  int32_t counted_mpct, uint32_t distance_q10, soh_estimate_t *estimate) {
+SOH_COLD void soh_read_out(const soh_model_t *model, const int32_t *scaled_q12, const int8_t *head,
+                           int32_t counted_mpct, uint32_t distance_q10, soh_estimate_t *estimate) {
     const soh_settings_t *settings = soh_settings_of(model);
     const int64_t output_q16 = read_output_q16(settings, scaled_q12, head, OUTPUT_SOH_PCT);
     const int32_t soh_mpct = (settings->adds_count != 0 ? counted_mpct : 0) +

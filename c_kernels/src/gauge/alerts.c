@@ -3,6 +3,7 @@
 #include "gauge/cell_state.h"
 #include "gauge/fixed_math.h"
 #include "gauge/sensor_checks.h"
+#include "runtime/target.h"
 
 #define SETTLED_Q8 (3 * SOH_WARM_Q8)
 
@@ -141,8 +142,9 @@ static void compare_with_pack(soh_cell_state_t *cell_state, const soh_step_t *st
     add_to_pack(&neighbours->open, own_q24);
 }
 
-void soh_alerts_update(soh_cell_state_t *cell_state, const soh_step_t *step, int32_t depth_q24,
-                       soh_neighbours_t *neighbours, uint32_t cell_count) {
+SOH_COLD void soh_alerts_update(soh_cell_state_t *cell_state, const soh_step_t *step,
+                                int32_t depth_q24, soh_neighbours_t *neighbours,
+                                uint32_t cell_count) {
     const soh_tuning_t *tuning = &step->gauge->tuning;
     const int32_t health_doubt_q24 = twice_deviation_q24(cell_state, SOH_STATE_HEALTH);
     int32_t own_q24[SOH_COMPARED_COUNT];

@@ -5,6 +5,7 @@
 #include "gauge/monitors.h"
 #include "gauge/sensor_checks.h"
 #include "interface/estimator.h"
+#include "runtime/target.h"
 
 #define ONE_Q14 16384
 #define NORMAL_90_Q24 SOH_Q24(1.645) /* deviations to each side that hold 90 % */
@@ -54,8 +55,10 @@ static int32_t lead_in_voltage_q24(const soh_cell_state_t *cell_state,
 }
 
 /* Most charge moves while the current is large, when the voltage is not at its mean. */
-void soh_cell_state_count(soh_cell_state_t *cell_state, const soh_gauge_settings_t *settings,
-                          const soh_measurement_t *measurement, int32_t latest_voltage_q24) {
+SOH_COLD void soh_cell_state_count(soh_cell_state_t *cell_state,
+                                   const soh_gauge_settings_t *settings,
+                                   const soh_measurement_t *measurement,
+                                   int32_t latest_voltage_q24) {
     const soh_record_t *record = &measurement->record;
     /* A balancer first cancels the string's current the other way. The net charge is exact. */
     int32_t charges_q16[2] = {record->charged_q16, record->discharged_q16};
@@ -196,7 +199,7 @@ static void fill_estimate(soh_estimate_t *estimate, int32_t soh_cpct, int32_t ma
     }
 }
 
-void soh_cell_state_kept(const soh_cell_state_t *cell_state, soh_estimate_t *estimate) {
+SOH_COLD void soh_cell_state_kept(const soh_cell_state_t *cell_state, soh_estimate_t *estimate) {
     *estimate = (soh_estimate_t){.time_ms = cell_state->kept_ms, .status = cell_state->kept_status};
     fill_estimate(estimate, (int32_t)cell_state->kept_cpct, (int32_t)cell_state->kept_margin_cpct);
 }
@@ -208,8 +211,8 @@ static void keep(soh_cell_state_t *cell_state, const soh_estimate_t *estimate, i
     cell_state->kept_status = estimate->status;
 }
 
-void soh_cell_state_report(soh_cell_state_t *cell_state, const soh_step_t *step,
-                           bool has_temperature, soh_estimate_t *estimate) {
+SOH_COLD void soh_cell_state_report(soh_cell_state_t *cell_state, const soh_step_t *step,
+                                    bool has_temperature, soh_estimate_t *estimate) {
     const soh_record_t *record = &step->measurement->record;
     const int32_t margin = reported_margin_cpct(cell_state, step->gauge);
     const soh_status_t status = status_of(cell_state, step->gauge, record, has_temperature, margin);
@@ -251,8 +254,8 @@ void soh_cell_state_set_soh(soh_cell_state_t *cell_state, const soh_gauge_t *gau
     cell_state->age_minutes = 0u;
 }
 
-void soh_cell_state_health(const soh_cell_state_t *cell_state, const soh_gauge_t *gauge,
-                           soh_health_t *health) {
+SOH_COLD void soh_cell_state_health(const soh_cell_state_t *cell_state, const soh_gauge_t *gauge,
+                                    soh_health_t *health) {
     soh_estimate_t numbers = {0};
     if (has_estimate(cell_state)) {
         fill_estimate(&numbers, health_cpct(cell_state), reported_margin_cpct(cell_state, gauge));

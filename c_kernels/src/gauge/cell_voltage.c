@@ -74,9 +74,9 @@ static int32_t seen_age(const soh_conditions_t *conditions) {
     return soh_limit(conditions->age, conditions->settings->ages[0], conditions->settings->ages[1]);
 }
 
-void soh_conditions_set(soh_conditions_t *conditions, const soh_gauge_t *gauge,
-                        const int32_t *loads_q24, int32_t temperature_dc,
-                        const int32_t *means_q24) {
+SOH_COLD void soh_conditions_set(soh_conditions_t *conditions, const soh_gauge_t *gauge,
+                                 const int32_t *loads_q24, int32_t temperature_dc,
+                                 const int32_t *means_q24) {
     const soh_gauge_settings_t *settings = gauge->settings;
     int32_t *scaled_q24 = &conditions->inputs[FIRST_LOAD_INPUT];
     conditions->settings = settings;

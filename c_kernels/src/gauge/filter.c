@@ -1,6 +1,7 @@
 #include "gauge/filter.h"
 
 #include "gauge/fixed_math.h"
+#include "runtime/target.h"
 
 #define MINUTES_PER_DAY 1440
 
@@ -116,8 +117,8 @@ static void allow_for_unseen(soh_kalman_t *kalman, const soh_tuning_t *tuning,
     }
 }
 
-void soh_filter_advance(soh_cell_state_t *cell_state, const soh_tuning_t *tuning,
-                        const soh_record_t *record, const soh_usage_t *usage) {
+SOH_COLD void soh_filter_advance(soh_cell_state_t *cell_state, const soh_tuning_t *tuning,
+                                 const soh_record_t *record, const soh_usage_t *usage) {
     soh_kalman_t *kalman = &cell_state->kalman;
     keep_possible(kalman);
     count_charge(kalman, usage);
@@ -133,8 +134,8 @@ int32_t soh_filter_robust_deviation_q24(const soh_tuning_t *tuning,
     return soh_limit(innovation->deviation_q24, least_q24, INT32_MAX);
 }
 
-void soh_filter_correct(soh_kalman_t *kalman, const soh_tuning_t *tuning,
-                        const soh_innovation_t *innovation, const int32_t *shares_q24) {
+SOH_COLD void soh_filter_correct(soh_kalman_t *kalman, const soh_tuning_t *tuning,
+                                 const soh_innovation_t *innovation, const int32_t *shares_q24) {
     soh_kalman_update(kalman, innovation->covariances_q28, innovation->value_q24,
                       soh_filter_robust_deviation_q24(tuning, innovation), shares_q24);
     keep_possible(kalman);
@@ -148,8 +149,8 @@ static int32_t doubt_q24(const soh_kalman_t *kalman, uint32_t state, int32_t wan
                      most_q24);
 }
 
-void soh_filter_reach_full(soh_kalman_t *kalman, const soh_tuning_t *tuning,
-                           int32_t short_of_full_q24, const int32_t *shares_q24) {
+SOH_COLD void soh_filter_reach_full(soh_kalman_t *kalman, const soh_tuning_t *tuning,
+                                    int32_t short_of_full_q24, const int32_t *shares_q24) {
     const int32_t wanted = soh_times(short_of_full_q24, tuning->doubted_deviation_q24);
     const int32_t doubt = doubt_q24(kalman, SOH_STATE_SOC, wanted, tuning->most_doubt_q24);
     soh_kalman_scale_deviation(kalman, SOH_STATE_SOC, doubt);

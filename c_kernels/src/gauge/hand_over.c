@@ -48,7 +48,7 @@ static uint64_t lead_in_s(const soh_lead_in_t *lead_in) {
     return (uint64_t)SOH_PEEK(lead_in->unseen_s) + (SOH_PEEK(lead_in->lead_in_ms) / 1000u);
 }
 
-uint64_t soh_gauge_untaken_s(const soh_cell_t *cell) {
+SOH_COLD uint64_t soh_gauge_untaken_s(const soh_cell_t *cell) {
     const soh_gauge_shared_t *shared = soh_gauge_shared(cell);
     const soh_recent_t *recent = &shared->recorder.recent;
     uint64_t untaken_s = lead_in_s(&shared->held_lead_in) + lead_in_s(&recent->lead_in) +

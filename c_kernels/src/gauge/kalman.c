@@ -1,6 +1,7 @@
 #include "gauge/kalman.h"
 
 #include "gauge/fixed_math.h"
+#include "runtime/target.h"
 
 #define STEEPEST_Q24 SOH_Q24(8) /* so that a sum of up to 16 products fits 63 bits */
 
@@ -43,12 +44,12 @@ static int32_t room_in(soh_kalman_t *kalman, uint32_t state, int32_t variance_q3
     return soh_limit(variance_q30, 0, soh_limit(room_q30, 0, SOH_WIDEST_VARIANCE_Q30));
 }
 
-void soh_kalman_add_variance(soh_kalman_t *kalman, uint32_t state, int32_t variance_q30) {
+SOH_COLD void soh_kalman_add_variance(soh_kalman_t *kalman, uint32_t state, int32_t variance_q30) {
     *variance_of(kalman, state) += room_in(kalman, state, variance_q30);
 }
 
-void soh_kalman_add_opposed(soh_kalman_t *kalman, uint32_t state, uint32_t other,
-                            int32_t variance_q30) {
+SOH_COLD void soh_kalman_add_opposed(soh_kalman_t *kalman, uint32_t state, uint32_t other,
+                                     int32_t variance_q30) {
     const int32_t added_q30 = room_in(kalman, other, room_in(kalman, state, variance_q30));
     int32_t *between_q30 = &kalman->covariances_q30[soh_kalman_entry(state, other)];
     *variance_of(kalman, state) += added_q30;

@@ -1,6 +1,7 @@
 #include "gauge/measurement.h"
 
 #include "gauge/fixed_math.h"
+#include "runtime/target.h"
 
 #define GRID_PER_STATE 48
 #define RESISTANCE_PER_V 16
@@ -309,7 +310,7 @@ void soh_predict_voltage(soh_step_t *step, const soh_kalman_t *kalman) {
         (int64_t)soh_magnitude(innovation->value_q24) * SOH_ONE_Q24, innovation->deviation_q24);
 }
 
-int32_t soh_short_of_full_q24(const soh_step_t *step, const soh_kalman_t *kalman) {
+SOH_COLD int32_t soh_short_of_full_q24(const soh_step_t *step, const soh_kalman_t *kalman) {
     int32_t lacking = 0;
     if (step->gauge->settings->is_flat != 0) {
         soh_point_t knee;

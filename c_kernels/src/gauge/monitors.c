@@ -1,6 +1,7 @@
 #include "gauge/monitors.h"
 
 #include "gauge/fixed_math.h"
+#include "runtime/target.h"
 
 #define Q24_PER_Q14 1024
 #define Q24_PER_Q11 8192
@@ -158,7 +159,7 @@ static void reopen_drifting(soh_kalman_t *kalman, const soh_tuning_t *tuning, ui
     }
 }
 
-void soh_monitors_reopen(soh_cell_state_t *cell_state, const soh_step_t *step) {
+SOH_COLD void soh_monitors_reopen(soh_cell_state_t *cell_state, const soh_step_t *step) {
     const soh_tuning_t *tuning = &step->gauge->tuning;
     const int32_t surprise_q24 = soh_monitors_surprise_q24(cell_state, tuning);
     if (surprise_q24 > 0) {

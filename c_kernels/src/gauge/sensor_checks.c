@@ -1,6 +1,7 @@
 #include "gauge/sensor_checks.h"
 
 #include "gauge/fixed_math.h"
+#include "runtime/target.h"
 
 #define STEADY_SHARE_Q24 SOH_Q24(0.9)
 
@@ -116,7 +117,7 @@ static void check_voltage(soh_cell_state_t *cell_state, const soh_step_t *step, 
     }
 }
 
-bool soh_sensors_after(soh_cell_state_t *cell_state, const soh_step_t *step) {
+SOH_COLD bool soh_sensors_after(soh_cell_state_t *cell_state, const soh_step_t *step) {
     const soh_tuning_t *tuning = &step->gauge->tuning;
     const soh_record_t *record = &step->measurement->record;
     const bool disagrees = step->innovation.misfit_q24 > tuning->disagreement_q24;

@@ -1,6 +1,7 @@
 #include "gauge/usage.h"
 
 #include "gauge/fixed_math.h"
+#include "runtime/target.h"
 
 #define MS_PER_MINUTE 60000u
 
@@ -49,8 +50,8 @@ static void take_time(soh_usage_t *usage, const soh_record_t *record) {
         (int32_t)soh_whole_quotient((uint64_t)elapsed_ms + to_next_mark_ms, MS_PER_MINUTE);
 }
 
-void soh_usage_of(soh_usage_t *usage, const soh_measurement_t *measurement,
-                  const soh_kalman_t *kalman, const soh_tuning_t *tuning) {
+SOH_COLD void soh_usage_of(soh_usage_t *usage, const soh_measurement_t *measurement,
+                           const soh_kalman_t *kalman, const soh_tuning_t *tuning) {
     const soh_record_t *record = &measurement->record;
     const int32_t offset_q24 = kalman->means_q24[SOH_STATE_OFFSET] / 64;
     int32_t *loads_q24 = usage->loads_q24;

@@ -180,8 +180,9 @@ SOH_NOINLINE void forecast_life(const soh_model_t *model, life_memory_t *memory,
                        SOH_LIFE_FINDINGS_LAYOUT);
 }
 
-void soh_life_update(soh_cell_t *cell, const soh_record_t *record, uint32_t resistance_uohm,
-                     uint8_t *scratch, soh_estimate_t *estimate, const soh_observer_t *observer) {
+SOH_COLD void soh_life_update(soh_cell_t *cell, const soh_record_t *record,
+                              uint32_t resistance_uohm, uint8_t *scratch, soh_estimate_t *estimate,
+                              const soh_observer_t *observer) {
     life_memory_t *memory = life_memory(cell);
     const uint16_t index = life_index(cell);
     const bool followed = follows(memory, index, estimate);

@@ -7,6 +7,7 @@
 #include "base/power_of_two.h"
 #include "gauge/fixed_math.h"
 #include "runtime/network.h"
+#include "runtime/target.h"
 
 #define HIGHEST_INPUT_CPCT 11000
 #define GAIN_PER_DOUBT_Q16 39322 /* 0.6 */
@@ -36,7 +37,7 @@ static bool curves_are_sound(const soh_life_curve_t *curves, int32_t count) {
     return sound;
 }
 
-bool soh_life_is_sound(const soh_model_t *model, uint32_t section_bytes) {
+SOH_COLD bool soh_life_is_sound(const soh_model_t *model, uint32_t section_bytes) {
     soh_life_settings_t settings;
     if (section_bytes < sizeof settings) {
         return false;
@@ -158,9 +159,9 @@ static void read_life_out(const soh_life_settings_t *settings, const soh_history
     }
 }
 
-void soh_life_forecast(const soh_model_t *model, const soh_life_history_t *history,
-                       const soh_history_entry_t *today, uint8_t *scratch,
-                       soh_life_findings_t *findings) {
+SOH_COLD void soh_life_forecast(const soh_model_t *model, const soh_life_history_t *history,
+                                const soh_history_entry_t *today, uint8_t *scratch,
+                                soh_life_findings_t *findings) {
     soh_life_settings_t settings;
     soh_life_points_t points;
     soh_life_settings(model, &settings);

@@ -3,6 +3,7 @@
 #include "base/fixed_point.h"
 #include "base/power_of_two.h"
 #include "gauge/fixed_math.h"
+#include "runtime/target.h"
 
 #define RECENT_ENTRIES 4u
 #define LOG2_SECONDS_PER_HOUR_Q16 774228
@@ -115,8 +116,8 @@ static int32_t between(int32_t from, int32_t to, int32_t part, int32_t whole) {
     return from + soh_quotient((int64_t)(to - from) * soh_limit(part, 0, whole), whole);
 }
 
-void soh_life_history_points(const soh_life_history_t *history, const soh_history_entry_t *today,
-                             soh_life_points_t *points) {
+SOH_COLD void soh_life_history_points(const soh_life_history_t *history,
+                                      const soh_history_entry_t *today, soh_life_points_t *points) {
     const uint32_t span_q8 = soh_life_span_q8(history);
     uint32_t next = 1u;
     for (uint32_t i = 0u; i < (uint32_t)SOH_LIFE_POINTS; i++) {

@@ -8,6 +8,7 @@
 
 #define Q12(constant) ((int32_t)((constant) * 4096.0))
 #define HALF_Q16 32768
+#define TODAY ((uint32_t)SOH_LIFE_POINTS - 1u)
 
 /* The share of life that is used, as log2 of its odds, in halves. */
 #define FIRST_ODDS (-10)
@@ -61,6 +62,8 @@ typedef struct {
     const soh_life_curve_t *curve;
     int32_t log2_odds_q16;
     int32_t used_q16;
+    int32_t today_q8;       /* the last point's deviations, which no placing moves */
+    int32_t new_misfit_q12; /* had the history begun with the life; below 0 until needed */
 
     match_sums_t sums;
 } matcher_t;
@@ -72,8 +75,8 @@ static int32_t match_deviation_cpct(int32_t margin_cpct, int64_t least_cpct) {
 
 static void weigh_history_points(matcher_t *matcher) {
     const int32_t *margins_cpct = matcher->points->margin_cpct;
-    const int64_t offset_q20 = soh_quotient(
-        SOH_ONE_Q24, match_deviation_cpct(margins_cpct[SOH_LIFE_POINTS - 1], CURVE_OFFSET_CPCT));
+    const int64_t offset_q20 =
+        soh_quotient(SOH_ONE_Q24, match_deviation_cpct(margins_cpct[TODAY], CURVE_OFFSET_CPCT));
     int64_t squares_q40 = offset_q20 * offset_q20;
     for (uint32_t i = 0u; i < (uint32_t)SOH_LIFE_POINTS; i++) {
         const int32_t inverse_q20 =
@@ -101,14 +104,15 @@ static inline int32_t deviations_q8(const matcher_t *matcher, uint32_t point, in
     return (int32_t)(((int64_t)miss_q4 * matcher->inverses_q20[point]) >> 16);
 }
 
-/* The age is the history's span, doubled so many times. */
+/* The age is the history's span, doubled so many times. So what was seen is a share up to 1. */
 static int32_t chi_square_q12(const matcher_t *matcher, int32_t doublings_q16) {
-    const int64_t seen_q16 = (int64_t)soh_power_of_two_q16(-doublings_q16);
-    const int32_t covered_q16 = (int32_t)((seen_q16 * matcher->used_q16) >> 16);
+    const uint32_t seen_q16 = (doublings_q16 == 0) ? (uint32_t)SOH_ONE_Q16
+                                                   : (uint32_t)soh_power_of_two_q16(-doublings_q16);
+    const int32_t covered_q16 = (int32_t)((seen_q16 * (uint32_t)matcher->used_q16) >> 16);
     const int32_t start_q16 = matcher->used_q16 - covered_q16;
-    int64_t squares_q16 = 0;
-    int64_t offset_q32 = 0;
-    for (uint32_t i = 0u; i < (uint32_t)SOH_LIFE_POINTS; i++) {
+    int64_t squares_q16 = (int64_t)matcher->today_q8 * matcher->today_q8;
+    int64_t offset_q32 = (int64_t)matcher->today_q8 * matcher->leverages_q24[TODAY];
+    for (uint32_t i = 0u; i < TODAY; i++) {
         const int32_t into_q16 = (covered_q16 * (int32_t)soh_life_point_shares[i]) >> 6;
         const int32_t miss_q8 = deviations_q8(matcher, i, start_q16 + into_q16);
         squares_q16 += (int64_t)miss_q8 * miss_q8;
@@ -166,7 +170,13 @@ static void add_placing(matcher_t *matcher, const placing_t *placing) {
     if (is_negligible(sums, placing->prior_cost + placing->least_cost)) {
         return;
     }
-    const int32_t misfit_q12 = chi_square_q12(matcher, placing->doublings_q16);
+    const bool is_new = placing->doublings_q16 == 0;
+    const int32_t misfit_q12 = (is_new && (matcher->new_misfit_q12 >= 0))
+                                   ? matcher->new_misfit_q12
+                                   : chi_square_q12(matcher, placing->doublings_q16);
+    if (is_new) {
+        matcher->new_misfit_q12 = misfit_q12;
+    }
     const int32_t cost = placing->prior_cost + cost_of(misfit_q12);
     if (is_negligible(sums, cost)) {
         return;
@@ -251,14 +261,14 @@ static void add_share_used(matcher_t *matcher, const soh_life_settings_t *settin
         matcher->curve = &curves[i];
         const int32_t if_new_q16 = matcher->points->log2_span_q16 - log2_used_q16 -
                                    soh_le32_signed(curves[i].log2_life_q16);
+        matcher->today_q8 = deviations_q8(matcher, TODAY, matcher->used_q16);
+        matcher->new_misfit_q12 = -1;
         /* The common offset can take away less than 0.6 of one point's square. */
-        const int32_t today_q8 =
-            deviations_q8(matcher, (uint32_t)SOH_LIFE_POINTS - 1u, matcher->used_q16);
         const placing_t placing = {
             .prior_cost =
                 (2 * used_cost) +
                 ((matcher->log2_odds_q16 - soh_le32_signed(curves[i].log2_share_q16)) / 16),
-            .least_cost = cost_of_deviations(today_q8 * 160)};
+            .least_cost = cost_of_deviations(matcher->today_q8 * 160)};
         matcher->sums.here = 0u;
         if (settings->has_usual_life != 0) {
             add_at_pace(matcher, settings, placing, if_new_q16, used_cost);
