@@ -8,11 +8,13 @@ import edgesoh
 from c_kernels import Cell
 from edge_models.cells.rows import select_rows
 from edge_models.logs import write_log
+from firmware_bridge.boards.meter import Meter
 from firmware_bridge.boards.pack import Pack
 from firmware_bridge.verification.comparison import first_difference
 from testbed.material import faulty_board
 from tests import bundles, gauges
 from tests.gauges import IdealCell, wild_samples
+from tools.benchmarks.gauge import without_life
 
 
 def assert_streams_as_the_host_does(pack, cell, samples):
@@ -113,9 +115,15 @@ def test_the_commands_flash_verify_and_profile_a_gauge(run_edgesoh, host, tmp_pa
 
 
 def test_the_gauge_fits_its_budget_on_the_m4():
+    bundle = bundles.bundle("gauge")
     with edgesoh.connect(board="m4") as board:
-        profile = edgesoh.profile(board, bundles.bundle("gauge"))
+        profile = edgesoh.profile(board, bundle)
+        board.flash(without_life(bundle.image))
+        plain = Meter(board).stream(*bundle.estimator.synthetic_samples())
     assert profile.passed
     assert profile.image_bytes <= 24_000
-    assert profile.cell_bytes <= 512
-    assert profile.total.worst <= 150_000
+    further_cell_bytes = bundle.model.handle.member_bytes
+    assert further_cell_bytes <= 320
+    assert profile.cell_bytes - further_cell_bytes <= 1024  # a pack has this part once
+    assert max(cost.count for estimate, cost in plain.estimates if estimate.given) <= 150_000
+    assert profile.total.worst <= 500_000  # with a forecast of the life left

@@ -29,13 +29,14 @@ from tools.benchmarks.recipes import PACK_CELLS
 
 _SMALL_PACK_CELLS = 4
 _PATIENCE_S = 120.0
+_LEAST_FORECAST = 20_000  # instructions; keeping the history takes far fewer
 _HEADER = (
     *("build", "samples", "cells", "push", "worst", "estimate", "median", "worst"),
     *("RAM", "linked code", "image", "state"),
 )
 
 
-def _without_life(image: bytes) -> bytes:
+def without_life(image: bytes) -> bytes:
     sections = unpack_image(image)
     return pack_image({tag: data for tag, data in sections.items() if not tag.startswith("LIF")})
 
@@ -69,7 +70,7 @@ def _costs(
 
 
 def _rows(bundle: Bundle, quick: bool) -> Iterator[list[str]]:
-    log, plain = bundles.cell_in_use(days=2), _without_life(bundle.image)
+    log, plain = bundles.cell_in_use(days=2), without_life(bundle.image)
     streams = {"synthetic": bundle.estimator.synthetic_samples()}
     streams |= {} if quick else {"simulated": (to_samples(log), rated_mah(log))}
     with tempfile.TemporaryDirectory(prefix="edgesoh-") as folder:
@@ -82,6 +83,31 @@ def _rows(bundle: Bundle, quick: bool) -> Iterator[list[str]]:
                 for cells in (1, PACK_CELLS) if source == "synthetic" else (1,):
                     figures = _costs(firmware, image, stream, cells, build == "health")
                     yield [build, source, *(f"{figure:,.0f}" for figure in figures)]
+
+
+def _show_reading_and_forecast(bundle: Bundle) -> None:
+    """A forecast costs what its estimate does beyond that of the same gauge without life."""
+    log, plain = bundles.cell_in_use(), without_life(bundle.image)
+    streams = bundle.estimator.synthetic_samples(), (to_samples(log), rated_mah(log))
+    counts = []
+    with connect(board="m4", timeout_s=_PATIENCE_S) as board:
+        for image in (plain, bundle.image):
+            board.flash(image)
+            costs = [Meter(board).stream(*stream) for stream in streams]
+            counts.append([each.count for cost in costs for _, each in cost.estimates])
+        guesses, readings = Meter(board).readings(*streams[0])
+    added = (more - less for less, more in zip(*counts, strict=True))
+    calls = {
+        "reading": readings,
+        "reading, before any estimate": guesses,
+        "life forecast": [count for count in added if count > _LEAST_FORECAST],
+    }
+    rows = [
+        [call, f"{len(each):,}", f"{statistics.mean(each):,.0f}", f"{max(each):,}"]
+        for call, each in calls.items()
+        if each
+    ]
+    show_table(("call", "times", "mean", "worst"), rows)
 
 
 def _verify_on_m0(bundle: Bundle) -> None:
@@ -104,4 +130,5 @@ def run(bundle_path: Annotated[Path | None, typer.Argument()] = None, quick: boo
     say("Each build adds its part to the one above.")
     show_table(_HEADER, list(_rows(bundle, quick)))
     if not quick:
+        _show_reading_and_forecast(bundle)
         _verify_on_m0(bundle)
