@@ -13,7 +13,8 @@ from edge_models.methods.gauge.life.settings import CURVE_KNOTS, MAX_CURVES, Cur
 _KNOTS = np.linspace(0, 1, CURVE_KNOTS)
 _POINTS_PER_KNOT = 8
 _PP_PER_DOUBLING = 2  # of life: how the two weigh in telling lives apart
-_LEAST_LOG2_DEVIATION = 0.2  # a few cells of one batch are more alike than those to come
+_LEAST_LOG2_DEVIATION = 0.15  # a few cells of one batch are more alike than those to come
+_BOWS = (-0.1, 0.1)  # at mid-life, as shares of the whole fall
 
 # Without lives to learn from: the usual ways to fade to 80 %, each with the SOH that it starts at.
 _STRAIGHT, _KNEE, _LATE_KNEE = _KNOTS, (_KNOTS**0.5 + _KNOTS**4) / 2, (_KNOTS + 3 * _KNOTS**7) / 4
@@ -52,16 +53,26 @@ def _curve(health_pct: Floats, end_pct: float, log2_life: float, share: float) -
     return Curve(health_pct=tuple(knots), log2_life=float(np.clip(log2_life, 0, 20)), share=share)
 
 
+def _bowed(shape: Floats, end_pct: float, log2_life: float, share: float) -> list[Curve]:
+    """A few lives show few shapes, so a cell that merely sags more would seem to age faster."""
+    bow_pp = (shape[0] - end_pct) * np.sqrt(np.sin(np.pi * _KNOTS).clip(0))
+    return [_curve(shape + bow * bow_pp, end_pct, log2_life, share) for bow in _BOWS]
+
+
 def from_lives(lives: Sequence[Life], end_pct: float) -> LifeSettings:
     shapes = np.array([_shape(life) for life in lives])
     log2_lives = np.log2([life.length for life in lives])
+    has_room = len(lives) + len(_BOWS) <= MAX_CURVES
+    share = 1 / (len(lives) + has_room * len(_BOWS))
     curves, misses = [], []
     for group in _groups(shapes, log2_lives, MAX_CURVES):
         # A small group's length says little, so the mean of all counts as one more member.
         usual = (log2_lives[group].sum() + log2_lives.mean()) / (len(group) + 1)
-        curves.append(_curve(shapes[group].mean(axis=0), end_pct, usual, len(group) / len(lives)))
+        curves.append(_curve(shapes[group].mean(axis=0), end_pct, usual, len(group) * share))
         misses += list(log2_lives[group] - usual)
     deviation = np.sqrt(np.mean(np.square(misses)) * (1 + len(curves) / len(lives)))
+    if has_room:
+        curves += _bowed(shapes.mean(axis=0), end_pct, log2_lives.mean(), share)
     return LifeSettings(
         end_of_life_pct=end_pct,
         has_usual_life=True,

@@ -9,6 +9,7 @@ from edge_models.base.errors import LogError, RecipeError
 from edge_models.base.progress import no_progress
 from edge_models.cells.capacity_curves import CapacityCurve, read_ageing
 from edge_models.evaluation import evaluate_life
+from edge_models.methods.gauge.life.curves import from_lives
 from edge_models.methods.gauge.life.lives import lives_of_curves
 from edge_models.methods.gauge.life.recipe import LifeRecipe
 from edge_models.methods.gauge.life.training import fit_life
@@ -99,3 +100,12 @@ def test_evaluate_scores_curves_alone_beside_the_plain_methods(tmp_path):
     assert whole["coverage_pct"] > 80
     with pytest.raises(LogError, match="no life to score"):
         evaluate_life("gauge", path, rated_ah=2, end_of_life_pct=50)
+
+
+@pytest.mark.parametrize("count", [3, 4])
+def test_a_few_lives_are_joined_by_a_shape_on_each_side_of_their_mean(count):
+    found = from_lives(lives_of_curves(lives.capacity_curves(count), None, 80), 80).curves
+    *own, below, above = np.array([curve.health_pct for curve in found])
+    assert sum(curve.share for curve in found) == pytest.approx(1)
+    assert (below[0], below[-1]) == (above[0], above[-1])
+    assert below[16] < np.mean(own, axis=0)[16] < above[16]
