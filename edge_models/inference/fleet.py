@@ -185,8 +185,7 @@ def predict_files(
 ) -> Generator[PredictedCell, None, None]:
     """`predict` for each cell in some files or folders, in the order of `read_logs`.
 
-    It uses the local cores, or `jobs` of them, or the Dask cluster at the address `scheduler`.
-    A log that cannot be used raises LogError, unless `on_error` takes it.
+    `jobs`, `scheduler` and `on_error` are as for `evaluate`.
     """
     check_interval(every_s)
     if not (groups := find_groups(paths, on_error)):
