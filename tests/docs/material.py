@@ -12,7 +12,7 @@ from edge_models.simulation.cell import State, draw_life
 from edge_models.simulation.chemistry import chemistry_named
 from testbed.material import copy_board
 from testbed.tflite_models import random_inputs
-from tests import bundles
+from tests import bundles, lives
 from tests.docs import pages
 from tests.edge_models.logs import samples, traces
 
@@ -70,6 +70,12 @@ def write_material(folder):
     samples.write_table(folder / "CS2_35" / "CS2_35_8_17_10.csv", samples.arbin_table(log))
     columns = {"tick": log.time_s * 1000, "voltage": log.voltage_v, "current": -log.current_a}
     samples.write_table(folder / "bms.csv", columns)
+    rows = [
+        f"{curve.cell},{cycle:.0f},{capacity_ah:.4f},{curve.rated_ah}\n"
+        for curve in lives.capacity_curves(CELLS)
+        for cycle, capacity_ah in zip(curve.cycle_count, curve.capacity_ah, strict=True)
+    ]
+    (folder / "curves.csv").write_text("cell,cycle_count,capacity_ah,rated_ah\n" + "".join(rows))
 
     bundle = bundles.bundle("partial")
     shutil.copy(bundles.bundle_path("partial"), folder / "pack.soh")
