@@ -19,11 +19,12 @@ static int32_t beyond(int32_t value, const int32_t *range) {
     return soh_saturate((int64_t)value - soh_limit(value, range[0], range[1]));
 }
 
-/* The noise is set high because use repeats the model's errors. Just after SOC is lost, records are
- * few and none repeats. */
+/* The noise is set high because use repeats the model's errors. Just after SOC is lost, or when
+ * the estimates come late, records are few and none repeats. */
 static int32_t noise_share_q24(const soh_step_t *step) {
     const soh_tuning_t *tuning = &step->gauge->tuning;
-    const bool fresh = step->usage.loads_q24[SOH_LOAD_GUESSED] > tuning->freshly_found_q24;
+    const bool fresh = (step->usage.loads_q24[SOH_LOAD_GUESSED] > tuning->freshly_found_q24) ||
+                       (step->measurement->record.lead_in_ms > (uint32_t)SOH_GAUGE_GAP_MS);
     return fresh ? tuning->fresh_noise_q24 : SOH_ONE_Q24;
 }
 

@@ -15,6 +15,11 @@ static bool is_beyond(int32_t value, const int32_t *range, int32_t allowed) {
     return (value < ((int64_t)range[0] - allowed)) || (value > ((int64_t)range[1] + allowed));
 }
 
+static bool is_odd_temperature(const soh_step_t *step) {
+    return is_beyond(step->measurement->temperature_dc, step->gauge->settings->temperatures_dc,
+                     step->gauge->tuning.odd_temperature_dc);
+}
+
 static bool is_odd_load(const soh_step_t *step) {
     const soh_gauge_settings_t *settings = step->gauge->settings;
     const int32_t *loads_q24 = step->usage.loads_q24;
@@ -38,9 +43,7 @@ static int32_t add_to_means(soh_cell_state_t *cell_state, const soh_step_t *step
     const int32_t weight_q24 =
         soh_quotient((int64_t)records_q24 * SOH_ONE_Q24,
                      ((int64_t)cell_state->evidence_q8 * 65536) + records_q24 + 1);
-    const bool odd_temperature =
-        is_beyond(step->measurement->temperature_dc, step->gauge->settings->temperatures_dc,
-                  tuning->odd_temperature_dc);
+    const bool odd_temperature = is_odd_temperature(step);
     const int32_t misfit_q14 = soh_limit(step->innovation.misfit_q24 / Q24_PER_Q14, 0, UINT16_MAX);
     const int32_t latest_q14[SOH_MONITOR_COUNT] = {misfit_q14, odd_temperature ? (int32_t)16384 : 0,
                                                    is_odd_load(step) ? (int32_t)16384 : 0};
@@ -49,8 +52,9 @@ static int32_t add_to_means(soh_cell_state_t *cell_state, const soh_step_t *step
         cell_state->monitors_q14[i] =
             (uint16_t)approach((int32_t)cell_state->monitors_q14[i], latest_q14[i], weight_q24);
     }
+    /* A misfit at a temperature that training never saw is no sign that the cell has changed. */
     cell_state->latest_misfit_q14 =
-        (uint16_t)approach((int32_t)cell_state->latest_misfit_q14, misfit_q14,
+        (uint16_t)approach((int32_t)cell_state->latest_misfit_q14, odd_temperature ? 0 : misfit_q14,
                            soh_quotient((int64_t)records_q24 * SOH_ONE_Q24,
                                         (int64_t)tuning->latest_records_q24 + records_q24));
     return weight_q24;
@@ -112,9 +116,10 @@ void soh_monitors_add(soh_cell_state_t *cell_state, const soh_step_t *step, bool
 
     /* A drift is the sum of a state's corrections, in its own deviations, over a share of the
      * filter's memory of that state. Its variance is about that of the innovations, at any rate. */
+    const int32_t pull_q24 = is_odd_temperature(step) ? 0 : tuning->drift_pull_q24;
     const int32_t score_q24 =
         soh_limit(soh_quotient((int64_t)innovation->value_q24 * SOH_ONE_Q24, deviation_q24),
-                  -tuning->drift_pull_q24, tuning->drift_pull_q24);
+                  -pull_q24, pull_q24);
     for (uint32_t i = 0u; i < (uint32_t)SOH_DRIFT_COUNT; i++) {
         const int32_t pace_q24 = soh_times(soh_times(correlations_q24[i], shares_q24[DRIFTING[i]]),
                                            tuning->drift_pace_q24);

@@ -15,7 +15,7 @@ class Network(Frozen):
 
 
 class Training(Frozen):
-    steps: int = Field(default=60_000, ge=1, le=1_000_000)  # of the optimizer; fewer on short logs
+    steps: int = Field(default=20_000, ge=1, le=1_000_000)  # of the optimizer; fewer on short logs
     calibration_folds: int = Field(default=3, ge=2, le=20)  # fits that each leave cells out
 
 

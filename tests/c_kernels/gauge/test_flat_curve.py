@@ -47,9 +47,8 @@ def test_a_filter_that_is_sure_and_too_high_is_put_right_by_an_early_full(health
     assert after.estimate.soh_cpct < before.estimate.soh_cpct - 100
     assert after.details.soc_cpct > before.details.soc_cpct + 800
     sure = outcomes[len(outcomes) // 2].estimate
-    assert gauges.width(after.estimate) > max(
-        gauges.width(before.estimate), 10 * gauges.width(sure)
-    )
+    assert gauges.width(after.estimate) > 10 * gauges.width(sure)
+    assert gauges.holds(after.estimate, health)
     checks = comparison.compare(SETTINGS, {}, [log], [outcomes], in_series=False)[0]
     pairs = zip(outcomes, checks, strict=True)
     assert not [text for each, check in pairs for text in disagreements(each.estimate, check)]

@@ -41,6 +41,7 @@ class Predictor:
         )
         guessed = step.usage.loads[Load.GUESSED]
         fresh = step.decider.above(guessed, self.tuning.freshly_found, 2**-13)
+        fresh |= step.record.lead_in_ms > description.GAUGE_GAP_MS
         self.noise_share = self.tuning.fresh_noise if fresh else 1
 
     def _tabled(self, first: int, stride: int = 1, count: int = 1) -> Points:

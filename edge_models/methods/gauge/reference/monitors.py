@@ -14,6 +14,11 @@ _OF_HEALTH = [State.HEALTH, State.TREND, State.LOST_CAPACITY]
 _WORST_MISFIT, _MOST_INFORMATION = 4, 64**2
 
 
+def _is_odd_temperature(step: Step) -> bool:
+    odd_dc = step.temperature_dc - limit(step.temperature_dc, *step.gauge.settings.temperatures_dc)
+    return abs(odd_dc) > step.gauge.tuning.odd_temperature_dc
+
+
 def _is_odd_load(step: Step) -> bool:
     settings, loads = step.gauge.settings, step.usage.loads
     rate = loads[Load.RATE]
@@ -30,14 +35,12 @@ def _add_to_means(cell: CellState, step: Step) -> float:
     # In 256ths. While there are few, their rounding decides the next weight.
     cell.evidence = min(cell.evidence + round(256 * records) / 256, MONITOR_SPAN)
     step.decider.marginal |= records > 0 and cell.evidence < 1
-    odd_dc = step.temperature_dc - limit(step.temperature_dc, *step.gauge.settings.temperatures_dc)
-    misfit = min(step.innovation.misfit, _WORST_MISFIT)
-    latest = misfit, abs(odd_dc) > tuning.odd_temperature_dc, _is_odd_load(step)
+    misfit, odd_temperature = min(step.innovation.misfit, _WORST_MISFIT), _is_odd_temperature(step)
+    latest = misfit, odd_temperature, _is_odd_load(step)
     pairs = zip(cell.monitors, latest, strict=True)
     cell.monitors = [mean + (value - mean) * weight for mean, value in pairs]
-    cell.latest_misfit += (
-        (misfit - cell.latest_misfit) * records / (tuning.latest_records + records)
-    )
+    away = (0 if odd_temperature else misfit) - cell.latest_misfit
+    cell.latest_misfit += away * records / (tuning.latest_records + records)
     return weight
 
 
@@ -60,7 +63,8 @@ def add(cell: CellState, step: Step, trusted: bool) -> Floats:
     cell.information += (information - cell.information) * weight
     shares = _shares(cell, tuning, trusted)
 
-    score = limit(innovation.value / deviation, -tuning.drift_pull, tuning.drift_pull)
+    pull = 0 if _is_odd_temperature(step) else tuning.drift_pull
+    score = limit(innovation.value / deviation, -pull, pull)
     for drift, state in enumerate(_DRIFTING):
         pace = correlations[drift] * float(shares[state]) * tuning.drift_pace
         cell.drifts[drift] = cell.drifts[drift] * max(1 - pace**2 / 2, 0) + pace * score
