@@ -29,6 +29,7 @@ typedef struct {
     uint32_t cell_count;
     uint32_t first_cell_offset; /* in bytes, from the start of this */
     uint16_t skipped_currents;
+    bool is_flat; /* the model's curve */
 
     /* The control task's own. */
     bool routine;  /* the latest sample was joined, and nothing is held, told or missing */

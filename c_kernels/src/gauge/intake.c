@@ -1,5 +1,6 @@
 /* The control task's side: it takes each sample, ends stretches, and hands over records. */
 #include "gauge/cell_sums.h"
+#include "gauge/gauge_settings.h"
 
 /* A later stretch replaces the held one unless it is this much nearer to the last record. */
 #define DISTANCE_PLAY_Q16 328u
@@ -23,6 +24,7 @@ SOH_COLD void soh_gauge_start_intake(soh_cell_t *cell, uint32_t rated_mah) {
         (soh_gauge_shared_t){.cell_count = cells_before + 1u,
                              .first_cell_offset = (cell->shared != NULL) ? cell->model->shared_bytes
                                                                          : SOH_GAUGE_SHARED_BYTES};
+    shared->is_flat = soh_gauge_settings(cell->model)->is_flat != 0;
     shared->temperatures.due = SOH_TEMPERATURES_ALL_DUE;
     soh_recorder_init(&shared->recorder, rated_mah);
     soh_cell_sums_init(&((soh_gauge_cell_t *)cell->memory)->sums);
@@ -93,13 +95,16 @@ static void write_record(soh_gauge_shared_t *shared, const soh_lead_in_t *lead_i
 }
 
 /* Health shows in the voltages at two states of charge that lie far apart. So of the stretches that
- * end while a record waits, the one furthest from that record is held. */
+ * end while a record waits, the one furthest from that record is held. But the ends of a charge and
+ * of a discharge alone cannot tell health from resistance. So every third time it is the latest,
+ * unless the curve is flat and only its ends say anything. */
 static void hold_if_best(soh_gauge_shared_t *shared, uint32_t end_ms, ending_t ending) {
     soh_lead_in_t *lead_in = &shared->recorder.recent.lead_in;
     const soh_lead_in_t stretch = {.lead_in_ms = shared->recorder.recent.current.sums.measured_ms};
     const uint32_t distance_q16 =
         (uint32_t)soh_magnitude(charge_q16(shared, 0u) - charge_q16(shared, 1u));
-    const bool afresh = !shared->holding || (ending != END_USUAL) ||
+    const bool varied = !shared->is_flat && ((shared->handed % 3u) == 0u);
+    const bool afresh = !shared->holding || varied || (ending != END_USUAL) ||
                         (lead_in->break_kind == (uint32_t)SOH_BREAK_LOST);
     if (afresh || (distance_q16 > shared->held_distance_q16)) {
         shared->held_distance_q16 = distance_q16;

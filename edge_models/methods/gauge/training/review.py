@@ -31,6 +31,7 @@ _LEAST_SCATTER, _FAR_BETTER, _AS_COUNTED = 0.015, 2, 0.004
 _COLD_C, _OTHER_TEMPERATURE_C, _OTHER_CAPACITY = 16, 10, 0.025
 _REST_C, _PULSE_C, _LEAST_SHARE = 0.03, 0.02, 0.004
 _DOUBT_WITHOUT_PULSES = 0.015
+_UNLABELLED_DAYS, _UNLABELLED_SHARE, _USUAL_FADE_PER_DAY = 20, 1 / 3, 8e-4
 
 
 class Review(NamedTuple):
@@ -223,6 +224,22 @@ def _loads(cells: Sequence[CellDataset]) -> Iterator[Finding]:
         )
 
 
+def _stale_checkups(cell: CellDataset) -> Iterator[Finding]:
+    log, passed = cell.log, cell.truth.passed
+    if log.labels or not log.checkups or not len(log.checkups.time_s):
+        return
+    last_s = log.checkups.time_s.max()
+    days = (log.time_s[-1] - last_s) / 86400
+    share = 1 - np.interp(last_s, log.time_s, passed) / passed[-1]
+    if days > _UNLABELLED_DAYS and share > _UNLABELLED_SHARE:
+        yield Finding(
+            f"{log.cell} is used for {days:.0f} days after its last check-up. What it lost "
+            "meanwhile is unknown, so health may read high, and the interval is wider. Add a "
+            "check-up at the log's end.",
+            doubt=days * _USUAL_FADE_PER_DAY,
+        )
+
+
 def _repaired_cell(log: Log, random: np.random.Generator) -> Review:
     mended, findings = repaired(log, require_rating(log))
     return Review([CellDataset.of(mended, random)], findings)
@@ -237,6 +254,7 @@ def _together(parts: Sequence[Review], sheet: Datasheet | None) -> Review:
     findings += _charged_as_stated(cells, sheet) if sheet else ()
     labels = {cell.log.cell: known_labels(cell.log) for cell in cells}
     findings += [finding for cell in cells for finding in _labels_of(cell, labels)]
+    findings += [finding for cell in cells for finding in _stale_checkups(cell)]
     return Review(cells, [*findings, *_labels_between(cells), *_loads(cells)])
 
 

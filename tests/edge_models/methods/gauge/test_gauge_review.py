@@ -11,6 +11,7 @@ from edge_models.base.errors import LogError
 from edge_models.cells.datasheet import Datasheet
 from edge_models.cells.rows import select_rows
 from edge_models.logs import write_logs
+from edge_models.logs.log import Checkups
 from edge_models.methods.gauge.training.review import review
 
 NMC = Datasheet(chemistry="nmc", rated_ah=2, full_v=4.2, empty_v=2.7)
@@ -136,3 +137,15 @@ def test_inspect_says_what_is_missing_and_what_it_costs(tmp_path, run_edgesoh):
     printed = run_edgesoh("inspect", tmp_path).stdout
     assert "no pulses or rests" in printed
     assert "three ageing cells" in printed
+
+
+def test_long_use_after_the_last_checkup_is_named():
+    log = laboratory()[0]
+    log = dataclasses.replace(log, time_s=log.time_s + 5 * 86400 * log.cycle_count, labels=None)
+
+    def checked(row):
+        checkups = Checkups(log.time_s[[0, row]], np.array([2.0, 1.9]), np.full(2, np.nan))
+        return said(dataclasses.replace(log, checkups=checkups))
+
+    assert "after its last check-up" in checked(len(log.time_s) // 4)
+    assert "after its last check-up" not in checked(-1)
