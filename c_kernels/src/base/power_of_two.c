@@ -12,8 +12,11 @@ uint64_t soh_power_of_two_q16(int32_t exponent_q16) {
     rise_q16 = (rise_q16 * fraction_q16) >> 16;
     const uint32_t mantissa_q16 = (uint32_t)SOH_ONE_Q16 + rise_q16;
     const uint32_t doublings = from_bottom_q16 >> 16;
-    return (doublings < 16u) ? (uint64_t)(mantissa_q16 >> (16u - doublings))
-                             : ((uint64_t)mantissa_q16 * ((uint32_t)1 << (doublings - 16u)));
+    if (doublings < 16u) { /* the usual case, which needs no wide shift */
+        const uint32_t below_one_q16 = mantissa_q16 >> (16u - doublings);
+        return below_one_q16;
+    }
+    return ((uint64_t)mantissa_q16 << doublings) >> 16;
 }
 
 /* Squaring the mantissa doubles its logarithm, which brings up the next bit. */
