@@ -100,6 +100,14 @@ def test_m0_holds_two_images_as_large_as_the_first_release_did():
             assert board.image().identity == Model(image).identity
 
 
+def test_a_port_with_96_kib_of_flash_keeps_the_gauge(tmp_path):
+    folder = copy_board("m0", tmp_path)
+    edit(folder / "memory.ld", "LENGTH = 128K", "LENGTH = 96K")
+    with connect(folder) as board:
+        report = edgesoh.verify(board, bundles.bundle("gauge"), bundles.cell_in_use(days=1))
+    assert report.passed, report
+
+
 def test_a_port_of_the_first_release_still_fits_its_flash(tmp_path, run_edgesoh):
     folder = copy_board("m0", tmp_path)
     edit(folder / "board.c", "bare_metal_", "cortex_m_")

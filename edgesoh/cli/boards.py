@@ -286,12 +286,12 @@ def firmware(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the files go.")],
 ) -> None:
     """Build the agent as ELF, HEX and BIN, for a real board."""
-    from firmware_bridge.boards.toolchain import SHRUNK_NOTE, build_firmware, export_firmware
+    from firmware_bridge.boards.toolchain import build_firmware, export_firmware
 
     check_writable(out / "agent.elf")
     built = build_firmware(board)
-    if built.shrunk:
-        warn(SHRUNK_NOTE)
+    if built.shrunk_note:
+        warn(built.shrunk_note)
     if built.warnings:
         warn(f"the compiler says:\n{built.warnings.rstrip()}")
     for path in export_firmware(built, out):

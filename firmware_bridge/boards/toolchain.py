@@ -11,6 +11,7 @@ import tempfile
 import tomllib
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
@@ -31,9 +32,9 @@ _BARE_METAL_DIR = FIRMWARE_DIR / "cores" / "bare_metal"
 _WARNINGS = "warnings.txt"
 _TOOL_TIMEOUT_S = 600
 _QUOTED_LINES = 20
-SHRUNK_NOTE = (
-    "The agent was built at -Os and without the gauge, to fit FLASH in the board's memory.ld. "
-    "Give it 96K for the whole library at full speed."
+_SHRUNK_NOTE = (
+    "The agent was built {how}, to fit FLASH in the board's memory.ld. "
+    "Give it 128K for the whole library at full speed."
 )
 _PORTING = "The manual's page on porting lists the keys."
 
@@ -138,7 +139,7 @@ class Firmware:
     board: BoardFolder
     folder: Path
     library_dir: Path = LIBRARY_DIR
-    shrunk: bool = False  # to fit the board's flash: built at -Os, and without the gauge
+    shrunk_note: str = ""  # what it gave up to fit the board's flash
 
     @property
     def elf(self) -> Path:
@@ -333,7 +334,12 @@ def _build(board: BoardFolder, emulated: bool, library_dir: Path, cache: Path) -
 
 
 def _build_shrunk(board: BoardFolder, emulated: bool, library_dir: Path, cache: Path) -> Firmware:
-    """For a port that was laid out for the first release, whose agent took under 48 KiB."""
+    """For a port that was laid out for an earlier release: 96 KiB, or 48 before the gauge."""
+    settings = board.settings.model_copy(update={"flags": (*board.settings.flags, "-Os")})
+
+    def build(library: Path, how: str) -> Firmware:
+        built = _build(replace(board, settings=settings), emulated, library, cache)
+        return replace(built, shrunk_note=_SHRUNK_NOTE.format(how=how))
 
     def copy_without_gauge(folder: Path) -> None:
         for part in ("include", "src"):
@@ -341,10 +347,11 @@ def _build_shrunk(board: BoardFolder, emulated: bool, library_dir: Path, cache: 
         config = folder / "include" / CONFIGURATION
         config.write_text(config.read_text().replace("SOH_WITH_GAUGE 1", "SOH_WITH_GAUGE 0"))
 
+    with suppress(_FlashFullError):
+        return build(library_dir, "at -Os")
     copy = cache / "libraries" / _digest(_contents(library_dir, ".c", ".h"))
     _cached(copy, f"include/{CONFIGURATION}", copy_without_gauge)
-    settings = board.settings.model_copy(update={"flags": (*board.settings.flags, "-Os")})
-    return replace(_build(replace(board, settings=settings), emulated, copy, cache), shrunk=True)
+    return build(copy, "at -Os and without the gauge")
 
 
 def build_firmware(

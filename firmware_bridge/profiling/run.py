@@ -13,7 +13,7 @@ from edge_models.base.progress import Progress, no_progress, part_of
 from edge_models.logs.log import Log
 from firmware_bridge.boards.board import Board
 from firmware_bridge.boards.meter import INSTRUCTIONS_PER_TURN, Cost, Meter, Step
-from firmware_bridge.boards.toolchain import SHRUNK_NOTE, Firmware, build_firmware, built_in_boards
+from firmware_bridge.boards.toolchain import Firmware, build_firmware, built_in_boards
 from firmware_bridge.profiling.code_size import code_size, link_export, linked_code_bytes
 from firmware_bridge.profiling.report import (
     READING_STAGES,
@@ -176,7 +176,7 @@ def measure(
     runtime_bytes = library_bytes = linked_bytes = worst_stack = None
     try:
         built = _firmware_of(board, firmware)
-        notes += [SHRUNK_NOTE] if built.shrunk else []
+        notes += [built.shrunk_note] if built.shrunk_note else []
         runtime_bytes, library_bytes = code_size(built)
         if not built.board.native:
             linked = link_export(built, Model(work.image), work.cells)
