@@ -134,6 +134,11 @@ SOH_COLD bool soh_sensors_after(soh_cell_state_t *cell_state, const soh_step_t *
         count(&cell_state->current_stuck, (frozen && idle) ? (int32_t)SOH_STUCK_AT_REST : 1,
               SOH_CURRENT_STUCK_AT);
     }
+    /* SOC may then take up a miss that stays the same, so only a voltage that keeps moving counts.
+     */
+    if (suspect && !frozen) {
+        soh_kalman_add_variance(&cell_state->kalman, SOH_STATE_SOC, tuning->doubt_variance_q30);
+    }
     const bool always_steady = !idle && (cell_state->current_lively == 0u);
     return (!suspect || always_steady) && !soh_current_is_stuck(cell_state);
 }

@@ -104,5 +104,7 @@ def after(cell: CellState, step: Step) -> bool:
     if suspect := suspect and step.misfit_above(tuning.disagreement):
         counted = cell.current_stuck + (description.STUCK_AT_REST if frozen and idle else 1)
         cell.current_stuck = min(counted, description.CURRENT_STUCK_AT)
+    if suspect and not frozen:
+        cell.kalman.add_variance(State.SOC, tuning.doubt_variance)
     always_steady = not (idle or cell.current_lively)
     return (always_steady or not suspect) and not current_is_stuck(cell)

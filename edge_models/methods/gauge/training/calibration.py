@@ -26,11 +26,12 @@ from edge_models.references.networks import Files, compiled_networks
 # The gain comes from the trials without full and empty, where the filter is as unsure as in use.
 # It rises with their error over the filter's own deviation: from what holds 90 % of a normal
 # distribution, and faster than that ratio, since use repeats the model's errors more often.
-_RATIOS, _GAINS = (1.43, 3.4), (1.645, 6)
+_RATIOS, _GAINS = (1.5, 4), (1.645, 6)
+_LEAST_FLAT_GAIN = 3.6  # on a plateau, a few held-out cells often hide how far one can be off
 # The floor is the typical trial's error times the first, plus the second over the number of cells.
 # Trials are harsher than use, but a few cells may all happen to be alike.
-_FLOOR_SHARE, _FEW_CELLS = 0.25, 2.5
-_LEAST_FLOOR = 0.004  # a current sensor's gain within 0.5 % moves 9 estimates in 10 by less
+_FLOOR_SHARE, _FEW_CELLS = 0.19, 2.6
+_LEAST_FLOOR = 0.0047  # a current sensor's gain within 0.5 % moves an estimate by less
 
 _TRIED_PASSED = 150  # rated capacities; longer logs are thinned to this
 _LONG_PIECE, _SHORT_PIECES = 10, (0.2, 0.4)
@@ -114,8 +115,9 @@ def calibrated(settings: Settings, tried: Sequence[Trial], cells: int) -> tuple[
     misfit = float(
         np.percentile(np.concatenate([trial.misfits for trial in tried]), _MISFIT_PERCENTILE)
     )
+    gain = float(np.interp(np.median(ratios), _RATIOS, _GAINS))
     changes = {
-        "margin_gain": float(np.interp(np.median(ratios), _RATIOS, _GAINS)),
+        "margin_gain": max(gain, _LEAST_FLAT_GAIN) if settings.is_flat else gain,
         "margin_floor": max(floor, _LEAST_FLOOR),
         "misfit_limit": max(misfit, _LEAST_MISFIT_LIMIT),
         "interval_assumed": False,

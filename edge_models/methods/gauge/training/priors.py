@@ -26,7 +26,7 @@ _UNITS = np.array(
 )
 
 # Far more than the model misses by on its own cells, since neighbouring records miss alike.
-_NOISE_V, _NOISE_PER_MISS, _NOISE_BY_RATE_V = 0.014, 3.0, 0.008
+_NOISE_V, _NOISE_PER_MISS, _NOISE_BY_RATE_V = 0.009, 2.2, 0.008
 _LEAST_RESISTANCE_SPREAD_V, _WIDEST_RESISTANCE_SPREAD_V = 0.025, 0.075
 _STRETCH = 0.3
 # From above, a worn cell can pass for a new one of another shape. So the search starts low, but not
@@ -72,8 +72,8 @@ def with_priors(tables: Tables, fitted: Fitted) -> Settings:
     first_health = max(_LOWEST_FIRST_HEALTH, tables.dataset.health.min())
     # By state: charge, health, trend, offset, resistance, two shapes, bias.
     means = np.array([0, first_health, -8e-4, 0, 0, 0, 0, 0])
-    deviations = np.array([0, 0.15, 9e-4, 0.011, spread_v, 0.15, 0.15, 2.3e-3])
-    drifts = np.array([4e-4, 7e-4, 1.2e-4, 0, 0.7 * drift_v, 0.15, 0.15, 0])
+    deviations = np.array([0, 0.15, 9e-4, 0.011, spread_v, 0.27, 0.22, 2.8e-3])
+    drifts = np.array([4e-4, 7e-4, 1.2e-4, 0, 0.7 * drift_v, 0.15, 0.18, 0])
 
     # Where training cannot show how cells differ, assume that all their losses grow together.
     stretch = 0 if tables.cells_differ else _STRETCH
