@@ -269,6 +269,7 @@ class Tuning(NamedTuple):
     latest_records: float
     surprise_above: float
     surprise_capacity_variance: float
+    surprise_soc_variance: float
     surprise_offset_variance: float
     surprise_resistance_variance: float
     surprise_bias_variance: float
@@ -435,7 +436,7 @@ TUNING = {
     "noise_rate_q24": ("noise_rate", 24, 83886),
     "rest_rate_q24": ("rest_rate", 24, 503316),
     "least_deviation_q24": ("least_deviation", 24, 7456540),
-    "doubted_deviation_q24": ("doubted_deviation", 24, 4793490),
+    "doubted_deviation_q24": ("doubted_deviation", 24, 5200936),
     "most_doubt_q24": ("most_doubt", 24, 1073741824),
     "widest_doubted_health_q24": ("widest_doubted_health", 24, 12079595),
     "full_noise_q24": ("full_noise", 24, 469762),
@@ -462,6 +463,7 @@ TUNING = {
     "latest_records_q24": ("latest_records", 24, 117440512),
     "surprise_above_q24": ("surprise_above", 24, 5872025),
     "surprise_capacity_variance_q30": ("surprise_capacity_variance", 30, 39582418),
+    "surprise_soc_variance_q30": ("surprise_soc_variance", 30, 6871947),
     "surprise_offset_variance_q30": ("surprise_offset_variance", 30, 14249670),
     "surprise_resistance_variance_q30": ("surprise_resistance_variance", 30, 356241767),
     "surprise_bias_variance_q30": ("surprise_bias_variance", 30, 405323966),

@@ -141,6 +141,8 @@ int32_t soh_monitors_surprise_q24(const soh_cell_state_t *cell_state, const soh_
 static void reopen_suspects(soh_kalman_t *kalman, const soh_tuning_t *tuning, int32_t amount_q24) {
     soh_filter_doubt_capacity(kalman,
                               soh_times(tuning->surprise_capacity_variance_q30, amount_q24));
+    soh_kalman_add_variance(kalman, SOH_STATE_SOC,
+                            soh_times(tuning->surprise_soc_variance_q30, amount_q24));
     soh_kalman_add_variance(kalman, SOH_STATE_OFFSET,
                             soh_times(tuning->surprise_offset_variance_q30, amount_q24));
     soh_kalman_add_variance(kalman, SOH_STATE_RESISTANCE,

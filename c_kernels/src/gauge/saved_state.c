@@ -81,8 +81,9 @@ static void carry_over(soh_saved_t *state, const soh_gauge_t *gauge, uint32_t ra
     }
     const int64_t resistance =
         soh_quotient((int64_t)state->resistance_q24 * (int64_t)rated_mah, old_mah);
-    means[SOH_STATE_RESISTANCE] = soh_saturate(
-        16 * (resistance - soh_cell_state_resistance_q24(cell_state, gauge->settings)));
+    const int64_t lacking = resistance - soh_cell_state_resistance_q24(cell_state, gauge->settings);
+    means[SOH_STATE_RESISTANCE] =
+        soh_quotient(16 * lacking * SOH_ONE_Q24, soh_load_factor_q24(means));
 }
 
 /* Release 0.2.0 kept no newest status, a finer offset, and coarser monitors. */

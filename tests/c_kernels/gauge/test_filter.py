@@ -103,7 +103,9 @@ def test_a_lost_soc_is_found_again_and_does_not_move_health(moved, seen_as):
     elif seen_as == "sleep":
         first_hour = 15
     outcomes = run(after.samples(hours=1, first_hour=first_hour), cell)
-    assert findings_of(outcomes)["soc_reset"].sum() == (seen_as != "gap under load")
+    # Without a break, a surprise may widen SOC before the outliers reset it.
+    resets = {"gap under load": {0}, "sleep": {1}, "nothing": {0, 1}}[seen_as]
+    assert findings_of(outcomes)["soc_reset"].sum() in resets
     soc = after.soc((first_hour + 1) * HOUR_S)
     assert outcomes[-1].details.has_soc
     assert outcomes[-1].details.soc_cpct / 1e4 == pytest.approx(soc, abs=0.005)

@@ -29,32 +29,43 @@ def misleads(row, true_pct):
     return row.status == "ok" and not row.soh_low_pct - 2 <= true_pct <= row.soh_high_pct + 2
 
 
+@pytest.fixture(scope="module")
+def sound_error_pp(sound):
+    """A taxi never nears full or empty, so this cell's own way of ageing misleads a little."""
+    last = edgesoh.predict(bundles.bundle("gauge"), sound)[-1]
+    true_pct = 100 * sound.labels.capacity_ah[-1] / sound.rated_ah
+    assert last.soh_pct == pytest.approx(true_pct, abs=2)
+    return last.soh_pct - true_pct
+
+
 @pytest.mark.parametrize(
-    ("fault", "alerts", "worst_pp"),
+    ("fault", "alerts", "added_pp"),
     [
-        ("awake_at_rest,size=60", "", 1.5),
-        ("long_sleep", "", 1.5),
-        ("brief_wakes", "", 1.5),
-        ("restarts", "", 1.5),
-        ("low_on_waking", "", 1.5),
-        ("voltage_glitches", "", 1.5),
-        ("current_glitches", "", 1.5),
-        ("current_stuck,days=3", "", 1.5),
-        ("voltage_stuck,days=2", "", 1.5),
-        ("current_offset", "current_sensor", 1.5),
-        ("current_clipped", "current_sensor", 3),
-        ("sudden_loss", "sudden_loss", 2),
-        ("high_resistance", "high_resistance", 2),
-        ("replaced", "", 2),
-        ("knee,size=0.8", "", 2),
+        ("awake_at_rest,size=60", "", 0.5),
+        ("long_sleep", "", 0.5),
+        ("brief_wakes", "", 0.5),
+        ("restarts", "", 0.5),
+        ("low_on_waking", "", 0.5),
+        ("voltage_glitches", "", 0.5),
+        ("current_glitches", "", 0.5),
+        ("current_stuck,days=3", "", 0.5),
+        ("voltage_stuck,days=2", "", 0.5),
+        ("current_offset", "current_sensor", 0.5),
+        ("current_clipped", "current_sensor", 2),
+        ("sudden_loss", "sudden_loss", 0.5),
+        ("high_resistance", "high_resistance", 0.5),
+        ("replaced", "", 0.5),
+        ("knee,size=0.8", "", 1.5),
     ],
 )
-def test_it_is_right_or_says_that_it_is_not_and_ends_right(sound, fault, alerts, worst_pp):
+def test_it_is_right_or_says_so_and_ends_as_without_the_hardship(
+    sound, sound_error_pp, fault, alerts, added_pp
+):
     days = days_of(sound, fault)
     assert not [row.cycle_count for row, true_pct in days if misleads(row, true_pct)]
     last, true_pct = days[-1]
     assert (last.status, last.alerts) == ("ok", alerts)
-    assert last.soh_pct == pytest.approx(true_pct, abs=worst_pp)
+    assert last.soh_pct - true_pct == pytest.approx(sound_error_pp, abs=added_pp)
 
 
 @pytest.mark.parametrize(
@@ -129,3 +140,20 @@ def test_an_alert_survives_a_restart():
     restarted = Cell(gauges.model())
     restarted.restore(cell.save())
     assert restarted.health().alerts & Alert.SUDDEN_LOSS
+
+
+def test_a_steady_miss_at_rest_is_no_stuck_current():
+    ideal, cell = IdealCell(), gauges.settled()
+    time_s = 12 * HOUR_S + np.arange(0, 2 * DAY_S, 60)
+    noise_c = np.random.default_rng(0).normal(0, 0.002, len(time_s))
+    voltage_v = gauges.open_circuit_v(ideal.first_soc) + 0.02 * (time_s > 14 * HOUR_S)
+    outcomes = run(samples_of(time_s, noise_c, voltage_v), cell)
+    assert {outcome.health.alerts for outcome in outcomes} == {0}
+
+
+def test_an_unfamiliar_frost_raises_no_alert():
+    cell, samples = gauges.settled(), IdealCell(drop_v=0.5).samples(hours=24, first_hour=12)
+    samples["temperature_dc"] = -10
+    outcomes = run(samples, cell)
+    assert outcomes[-1].estimate.status == Status.UNFAMILIAR_TEMPERATURE
+    assert not any(outcome.health.alerts & Alert.SUDDEN_LOSS for outcome in outcomes)

@@ -315,6 +315,7 @@ typedef struct {
     int32_t latest_records_q24;         /* that the latest misfit averages */
     int32_t surprise_above_q24;         /* it surprises this far above twice the usual misfit */
     int32_t surprise_capacity_variance_q30;   /* for a surprise of 1 */
+    int32_t surprise_soc_variance_q30;        /* likewise */
     int32_t surprise_offset_variance_q30;     /* likewise */
     int32_t surprise_resistance_variance_q30; /* likewise */
     int32_t surprise_bias_variance_q30;       /* likewise */
@@ -434,7 +435,7 @@ typedef struct {
 #define SOH_TAG_COVARIANCES 0x7354u
 #define SOH_TAG_STATUS 0x1aa2u
 #define SOH_RANGES 39u
-#define SOH_TUNING_WORDS 86u
+#define SOH_TUNING_WORDS 87u
 #define SOH_SAVED_FIELDS 40u
 #define SOH_SAVED_BYTES 960u
 #define SOH_UNTAGGED_FIELDS 18u

@@ -89,6 +89,7 @@ def reopen(cell: CellState, step: Step) -> None:
     tuning, kalman = step.gauge.tuning, cell.kalman
     if amount := surprise(cell, tuning) ** 2 * step.usage.records:
         filter.doubt_capacity(kalman, tuning.surprise_capacity_variance * amount)
+        kalman.add_variance(State.SOC, tuning.surprise_soc_variance * amount)
         kalman.add_variance(State.OFFSET, tuning.surprise_offset_variance * amount)
         kalman.add_variance(State.RESISTANCE, tuning.surprise_resistance_variance * amount)
         kalman.add_variance(State.BIAS, tuning.surprise_bias_variance * amount)

@@ -5,11 +5,12 @@ import pytest
 import edgesoh
 from c_kernels import Status
 from tools import gauge_trials as trials
+from tools import hardship_trials
 
 
 @pytest.mark.parametrize(
     ("chemistry", "other", "rmse_pp", "worst_pp"),
-    [("nmc", "lfp", 0.6, 1.2), ("lfp", "nmc", 1.4, 2.8)],
+    [("nmc", "lfp", 0.6, 1.2), ("lfp", "nmc", 1.05, 1.8)],
 )
 def test_daily_use(data_dir, chemistry, other, rmse_pp, worst_pp):
     bundle = trials.from_laboratory(data_dir, chemistry)
@@ -28,6 +29,8 @@ def test_daily_use(data_dir, chemistry, other, rmse_pp, worst_pp):
     for run in (trials.with_lost_readings, trials.rebooted_daily):
         assert trials.score(bundle, logs, run).rmse_pp < found.rmse_pp + 0.3
     assert trials.share_ok(bundle, trials.cells(data_dir, f"{other}_use")[::2]) == 0
+    for hardship, misled in (("a knee", 0.01), ("a quarter lost at once", 0.03)):
+        assert hardship_trials.under(hardship, data_dir, chemistry).misled <= misled
 
 
 @pytest.mark.parametrize(
@@ -54,12 +57,9 @@ def test_a_car_learns_from_its_own_log(data_dir):
         assert last.soh_cpct / 100 == pytest.approx(100 * 138.1 / 150 * by, abs=1.2)
 
 
-def test_another_bus_is_never_ok_and_wrong(data_dir):
+def test_another_bus_is_never_ok(data_dir):
     bus_10, bus_8, _ = trials.cells(data_dir, "vehicles")
-    own_cpct = 10_000 * 433.1 / 505
-    for outcome in trials.outcomes_of(edgesoh.train("gauge", [bus_8]), bus_10):
-        found = outcome.estimate
-        assert found.status != Status.OK or found.soh_low_cpct < own_cpct < found.soh_high_cpct
+    assert trials.share_ok(edgesoh.train("gauge", [bus_8]), [bus_10]) == 0
 
 
 def test_a_real_cell_is_followed_from_its_first_tests(data_dir):
