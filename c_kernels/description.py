@@ -256,6 +256,7 @@ class Tuning(NamedTuple):
     odd_temperature_v: float
     freshly_found: float
     fresh_noise: float
+    late_noise: float
     curve_shift: float
     unsure_health_v: float
     disagreement: float
@@ -449,7 +450,8 @@ TUNING = {
     "odd_rate_v_q24": ("odd_rate_v", 24, 503316),
     "odd_temperature_v_q24": ("odd_temperature_v", 24, 5033),
     "freshly_found_q24": ("freshly_found", 24, 65536),
-    "fresh_noise_q24": ("fresh_noise", 24, 9227468),
+    "fresh_noise_q24": ("fresh_noise", 24, 7214202),
+    "late_noise_q24": ("late_noise", 24, 11744051),
     "curve_shift_q24": ("curve_shift", 24, 100663),
     "unsure_health_v_q24": ("unsure_health_v", 24, 398458),
     "disagreement_q24": ("disagreement", 24, 33554432),
@@ -511,7 +513,7 @@ TUNING = {
     "first_means_q24.transient": ("first_means", 24, 0),
     "first_means_q24.lost_capacity": ("first_means", 24, 0),
     "first_variances_q30.transient": ("first_variances", 30, 869730877),
-    "first_variances_q30.lost_capacity": ("first_variances", 30, 9895604),
+    "first_variances_q30.lost_capacity": ("first_variances", 30, 13469017),
     "wear_variances_q30.transient": ("wear_variances", 30, 86973),
     "wear_variances_q30.lost_capacity": ("wear_variances", 30, 10995),
 }

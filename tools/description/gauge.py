@@ -21,7 +21,7 @@ STATES = (
     State("transient", 1, "how much more than usual the voltage lags behind a change of load",
           first_variance=0.9**2, wear_variance=0.009**2),
     State("lost_capacity", 1 / 8, "lost with no change in the curve, as when a parallel cell fails",
-          (-2, 4.8), first_variance=(8 * 0.012) ** 2, wear_variance=(8 * 0.0004) ** 2),
+          (-2, 4.8), first_variance=(8 * 0.014) ** 2, wear_variance=(8 * 0.0004) ** 2),
 )
 TRAINED_STATES = 8  # so many of the first have their priors in SETTINGS; the rest, in their rows
 
@@ -380,7 +380,8 @@ TUNING = (
     tuning("odd_rate_v_q24", 0.03, 0, 1, "noise for each C beyond what training saw"),
     tuning("odd_temperature_v_q24", 0.0003, 0, 0.01, "and for each tenth of a degree, times C"),
     tuning("freshly_found_q24", 1 / 256, 0, 1, "SOC is fresh while the guessed load is above this"),
-    tuning("fresh_noise_q24", 0.55, 0, 1, "the share of the noise then, since no error repeats"),
+    tuning("fresh_noise_q24", 0.43, 0, 1, "the share of the noise then, since no error repeats"),
+    tuning("late_noise_q24", 0.7, 0, 1, "the same, for a record that a late estimate takes"),
     tuning("curve_shift_q24", 4 * 0.0015, 0, 1, "how far along SOC the model's curve may be off"),
     tuning("unsure_health_v_q24", 0.19 / 8, 0, 1, "noise for each deviation of health"),
 

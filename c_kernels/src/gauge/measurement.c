@@ -23,8 +23,10 @@ static int32_t beyond(int32_t value, const int32_t *range) {
  * the estimates come late, records are few and none repeats. */
 static int32_t noise_share_q24(const soh_step_t *step) {
     const soh_tuning_t *tuning = &step->gauge->tuning;
-    const bool fresh = (step->usage.loads_q24[SOH_LOAD_GUESSED] > tuning->freshly_found_q24) ||
-                       (step->measurement->record.lead_in_ms > (uint32_t)SOH_GAUGE_GAP_MS);
+    if (step->measurement->record.lead_in_ms > (uint32_t)SOH_GAUGE_GAP_MS) {
+        return tuning->late_noise_q24;
+    }
+    const bool fresh = step->usage.loads_q24[SOH_LOAD_GUESSED] > tuning->freshly_found_q24;
     return fresh ? tuning->fresh_noise_q24 : SOH_ONE_Q24;
 }
 

@@ -64,7 +64,8 @@ const soh_tuning_t soh_default_tuning = {
     .odd_rate_v_q24 = 503316,
     .odd_temperature_v_q24 = 5033,
     .freshly_found_q24 = 65536,
-    .fresh_noise_q24 = 9227468,
+    .fresh_noise_q24 = 7214202,
+    .late_noise_q24 = 11744051,
     .curve_shift_q24 = 100663,
     .unsure_health_v_q24 = 398458,
     .disagreement_q24 = 33554432,
@@ -119,7 +120,7 @@ const soh_tuning_t soh_default_tuning = {
     .initial_margin_cpct = 300,
     .taper_gain_q24 = 16777216,
     .first_variances_q30 = {1073741824, 1073741824, 1073741824, 1073741824, 1073741824, 1073741824,
-                            1073741824, 1073741824, 869730877, 9895604},
+                            1073741824, 1073741824, 869730877, 13469017},
     .wear_variances_q30 = {0, 0, 0, 0, 0, 0, 0, 0, 86973, 10995}};
 
 const soh_tuning_word_t soh_tuning_words[SOH_TUNING_WORDS] = {
@@ -146,70 +147,71 @@ const soh_tuning_word_t soh_tuning_words[SOH_TUNING_WORDS] = {
     {0x56d66092u, 80u, 12u},  /* odd_temperature_v_q24 */
     {0xdaa0c47bu, 84u, 15u},  /* freshly_found_q24 */
     {0xbafaefdu, 88u, 15u},   /* fresh_noise_q24 */
-    {0x9e77a106u, 92u, 15u},  /* curve_shift_q24 */
-    {0xe2da1e7fu, 96u, 15u},  /* unsure_health_v_q24 */
-    {0xd076bacu, 100u, 35u},  /* disagreement_q24 */
-    {0x338c4919u, 104u, 14u}, /* voltage_moving_rate_q16 */
-    {0xc9e1a983u, 108u, 24u}, /* least_clipped_rate_q24 */
-    {0xda47eb58u, 112u, 20u}, /* clipped_v_q24 */
-    {0x3bd808cdu, 116u, 24u}, /* clipped_soc_q24 */
-    {0x90c2e685u, 120u, 22u}, /* stuck_soc_variance_q30 */
-    {0x5ea942bu, 124u, 15u},  /* moved_kept_q24 */
-    {0xb950a87au, 128u, 31u}, /* enough_information_q16 */
-    {0x11f4232bu, 132u, 38u}, /* latest_records_q24 */
-    {0x10425e30u, 136u, 16u}, /* surprise_above_q24 */
-    {0x22c3fd22u, 140u, 22u}, /* surprise_capacity_variance_q30 */
-    {0xe58ecabeu, 144u, 22u}, /* surprise_soc_variance_q30 */
-    {0x46147037u, 148u, 22u}, /* surprise_offset_variance_q30 */
-    {0x38aa6a51u, 152u, 22u}, /* surprise_resistance_variance_q30 */
-    {0xd69e714bu, 156u, 22u}, /* surprise_bias_variance_q30 */
-    {0x950bffc2u, 160u, 20u}, /* drift_pace_q24 */
-    {0xfadc97bbu, 164u, 20u}, /* drift_pull_q24 */
-    {0xa57a401cu, 168u, 32u}, /* health_drift_q11 */
-    {0x8c15fca0u, 172u, 32u}, /* offset_drift_q11 */
-    {0xb58e9db4u, 176u, 32u}, /* resistance_drift_q11 */
-    {0xdbb3d485u, 180u, 32u}, /* bias_drift_q11 */
-    {0x1184610fu, 184u, 24u}, /* drift_growth_q24 */
-    {0x6d00d87du, 188u, 22u}, /* drift_trend_variance_q30 */
-    {0x1abbba6cu, 192u, 20u}, /* drift_resistance_share_q24 */
-    {0x5d5c23c4u, 196u, 38u}, /* outlier_q24 */
-    {0x374cf49bu, 200u, 26u}, /* outliers_to_reset_soc */
-    {0x41525f55u, 204u, 27u}, /* blind_records_to_fault */
-    {0x62d1f047u, 208u, 4u},  /* odd_temperature_dc */
-    {0xbcb52100u, 212u, 21u}, /* odd_rate_q24 */
-    {0x23d9a21du, 216u, 25u}, /* credible_bias_q24 */
-    {0xeeec6674u, 220u, 25u}, /* credible_shape_q24 */
-    {0x396fe28du, 224u, 11u}, /* usual_misfit_q14 */
-    {0xb907c35au, 228u, 15u}, /* margin_per_monitor_q24 */
-    {0xeeef859du, 232u, 7u},  /* widest_useful_cpct */
-    {0xd2990ddu, 236u, 15u},  /* margin_per_surprise_q24 */
-    {0x422b0b74u, 240u, 15u}, /* margin_per_drift_q24 */
-    {0xe38b4u, 244u, 9u},     /* usual_drift_q11 */
-    {0xc850b5bau, 248u, 15u}, /* margin_per_wear_q24 */
-    {0xfb03b25fu, 252u, 20u}, /* margin_by_information_q24 */
-    {0x329d302fu, 256u, 15u}, /* widest_by_information_q24 */
-    {0x2f96551bu, 260u, 15u}, /* soc_margin_floor_q24 */
-    {0xf8e6a14eu, 264u, 24u}, /* alert_offset_q24 */
-    {0x21ad1cd2u, 268u, 19u}, /* fastest_wear_q24 */
-    {0xd331fe8du, 272u, 19u}, /* alert_loss_q24 */
-    {0x6c37e67au, 276u, 29u}, /* resistance_lag_days */
-    {0x36708a8cu, 280u, 20u}, /* alert_rise_q24 */
-    {0xee8f8e91u, 284u, 20u}, /* alert_above_pack_q24 */
-    {0x8e5d23c5u, 288u, 15u}, /* allowed_leak_q24 */
-    {0x69cfde10u, 292u, 15u}, /* alert_leak_q24 */
-    {0x29aac82bu, 296u, 19u}, /* compared_health_q24 */
-    {0xd8844477u, 300u, 8u},  /* initial_soh_cpct */
-    {0x244ad66bu, 304u, 28u}, /* initial_margin_cpct */
-    {0x4e87df0bu, 308u, 18u}, /* empty_v_q24 */
-    {0xcfc61ba4u, 312u, 18u}, /* full_v_q24 */
-    {0xa3cffdcfu, 316u, 20u}, /* taper_rate_q24 */
-    {0x5f0ce2d4u, 320u, 36u}, /* taper_gain_q24 */
-    {0x6c99812cu, 356u, 0u},  /* first_means_q24.transient */
-    {0xe9fcb8deu, 360u, 0u},  /* first_means_q24.lost_capacity */
-    {0x286f3c3au, 396u, 23u}, /* first_variances_q30.transient */
-    {0x625f1e6cu, 400u, 23u}, /* first_variances_q30.lost_capacity */
-    {0xd955dae4u, 436u, 23u}, /* wear_variances_q30.transient */
-    {0xe6a86027u, 440u, 23u}, /* wear_variances_q30.lost_capacity */
+    {0xbf9fe23eu, 92u, 15u},  /* late_noise_q24 */
+    {0x9e77a106u, 96u, 15u},  /* curve_shift_q24 */
+    {0xe2da1e7fu, 100u, 15u}, /* unsure_health_v_q24 */
+    {0xd076bacu, 104u, 35u},  /* disagreement_q24 */
+    {0x338c4919u, 108u, 14u}, /* voltage_moving_rate_q16 */
+    {0xc9e1a983u, 112u, 24u}, /* least_clipped_rate_q24 */
+    {0xda47eb58u, 116u, 20u}, /* clipped_v_q24 */
+    {0x3bd808cdu, 120u, 24u}, /* clipped_soc_q24 */
+    {0x90c2e685u, 124u, 22u}, /* stuck_soc_variance_q30 */
+    {0x5ea942bu, 128u, 15u},  /* moved_kept_q24 */
+    {0xb950a87au, 132u, 31u}, /* enough_information_q16 */
+    {0x11f4232bu, 136u, 38u}, /* latest_records_q24 */
+    {0x10425e30u, 140u, 16u}, /* surprise_above_q24 */
+    {0x22c3fd22u, 144u, 22u}, /* surprise_capacity_variance_q30 */
+    {0xe58ecabeu, 148u, 22u}, /* surprise_soc_variance_q30 */
+    {0x46147037u, 152u, 22u}, /* surprise_offset_variance_q30 */
+    {0x38aa6a51u, 156u, 22u}, /* surprise_resistance_variance_q30 */
+    {0xd69e714bu, 160u, 22u}, /* surprise_bias_variance_q30 */
+    {0x950bffc2u, 164u, 20u}, /* drift_pace_q24 */
+    {0xfadc97bbu, 168u, 20u}, /* drift_pull_q24 */
+    {0xa57a401cu, 172u, 32u}, /* health_drift_q11 */
+    {0x8c15fca0u, 176u, 32u}, /* offset_drift_q11 */
+    {0xb58e9db4u, 180u, 32u}, /* resistance_drift_q11 */
+    {0xdbb3d485u, 184u, 32u}, /* bias_drift_q11 */
+    {0x1184610fu, 188u, 24u}, /* drift_growth_q24 */
+    {0x6d00d87du, 192u, 22u}, /* drift_trend_variance_q30 */
+    {0x1abbba6cu, 196u, 20u}, /* drift_resistance_share_q24 */
+    {0x5d5c23c4u, 200u, 38u}, /* outlier_q24 */
+    {0x374cf49bu, 204u, 26u}, /* outliers_to_reset_soc */
+    {0x41525f55u, 208u, 27u}, /* blind_records_to_fault */
+    {0x62d1f047u, 212u, 4u},  /* odd_temperature_dc */
+    {0xbcb52100u, 216u, 21u}, /* odd_rate_q24 */
+    {0x23d9a21du, 220u, 25u}, /* credible_bias_q24 */
+    {0xeeec6674u, 224u, 25u}, /* credible_shape_q24 */
+    {0x396fe28du, 228u, 11u}, /* usual_misfit_q14 */
+    {0xb907c35au, 232u, 15u}, /* margin_per_monitor_q24 */
+    {0xeeef859du, 236u, 7u},  /* widest_useful_cpct */
+    {0xd2990ddu, 240u, 15u},  /* margin_per_surprise_q24 */
+    {0x422b0b74u, 244u, 15u}, /* margin_per_drift_q24 */
+    {0xe38b4u, 248u, 9u},     /* usual_drift_q11 */
+    {0xc850b5bau, 252u, 15u}, /* margin_per_wear_q24 */
+    {0xfb03b25fu, 256u, 20u}, /* margin_by_information_q24 */
+    {0x329d302fu, 260u, 15u}, /* widest_by_information_q24 */
+    {0x2f96551bu, 264u, 15u}, /* soc_margin_floor_q24 */
+    {0xf8e6a14eu, 268u, 24u}, /* alert_offset_q24 */
+    {0x21ad1cd2u, 272u, 19u}, /* fastest_wear_q24 */
+    {0xd331fe8du, 276u, 19u}, /* alert_loss_q24 */
+    {0x6c37e67au, 280u, 29u}, /* resistance_lag_days */
+    {0x36708a8cu, 284u, 20u}, /* alert_rise_q24 */
+    {0xee8f8e91u, 288u, 20u}, /* alert_above_pack_q24 */
+    {0x8e5d23c5u, 292u, 15u}, /* allowed_leak_q24 */
+    {0x69cfde10u, 296u, 15u}, /* alert_leak_q24 */
+    {0x29aac82bu, 300u, 19u}, /* compared_health_q24 */
+    {0xd8844477u, 304u, 8u},  /* initial_soh_cpct */
+    {0x244ad66bu, 308u, 28u}, /* initial_margin_cpct */
+    {0x4e87df0bu, 312u, 18u}, /* empty_v_q24 */
+    {0xcfc61ba4u, 316u, 18u}, /* full_v_q24 */
+    {0xa3cffdcfu, 320u, 20u}, /* taper_rate_q24 */
+    {0x5f0ce2d4u, 324u, 36u}, /* taper_gain_q24 */
+    {0x6c99812cu, 360u, 0u},  /* first_means_q24.transient */
+    {0xe9fcb8deu, 364u, 0u},  /* first_means_q24.lost_capacity */
+    {0x286f3c3au, 400u, 23u}, /* first_variances_q30.transient */
+    {0x625f1e6cu, 404u, 23u}, /* first_variances_q30.lost_capacity */
+    {0xd955dae4u, 440u, 23u}, /* wear_variances_q30.transient */
+    {0xe6a86027u, 444u, 23u}, /* wear_variances_q30.lost_capacity */
 };
 
 const soh_saved_field_t soh_saved_fields[SOH_SAVED_FIELDS] = {

@@ -302,6 +302,7 @@ typedef struct {
     int32_t odd_temperature_v_q24;      /* and for each tenth of a degree, times C */
     int32_t freshly_found_q24;          /* SOC is fresh while the guessed load is above this */
     int32_t fresh_noise_q24;            /* the share of the noise then, since no error repeats */
+    int32_t late_noise_q24;             /* the same, for a record that a late estimate takes */
     int32_t curve_shift_q24;            /* how far along SOC the model's curve may be off */
     int32_t unsure_health_v_q24;        /* noise for each deviation of health */
     int32_t disagreement_q24;           /* more deviations than this indict a frozen sensor */
@@ -435,7 +436,7 @@ typedef struct {
 #define SOH_TAG_COVARIANCES 0x7354u
 #define SOH_TAG_STATUS 0x1aa2u
 #define SOH_RANGES 39u
-#define SOH_TUNING_WORDS 87u
+#define SOH_TUNING_WORDS 88u
 #define SOH_SAVED_FIELDS 40u
 #define SOH_SAVED_BYTES 960u
 #define SOH_UNTAGGED_FIELDS 18u

@@ -41,8 +41,9 @@ class Predictor:
         )
         guessed = step.usage.loads[Load.GUESSED]
         fresh = step.decider.above(guessed, self.tuning.freshly_found, 2**-13)
-        fresh |= step.record.lead_in_ms > description.GAUGE_GAP_MS
         self.noise_share = self.tuning.fresh_noise if fresh else 1
+        if step.record.lead_in_ms > description.GAUGE_GAP_MS:
+            self.noise_share = self.tuning.late_noise
 
     def _tabled(self, first: int, stride: int = 1, count: int = 1) -> Points:
         indices = np.arange(first, first + stride * count, stride)

@@ -26,8 +26,8 @@ from edge_models.references.networks import Files, compiled_networks
 # The gain comes from the trials without full and empty, where the filter is as unsure as in use.
 # It rises with their error over the filter's own deviation: from what holds 90 % of a normal
 # distribution, and faster than that ratio, since use repeats the model's errors more often.
-_RATIOS, _GAINS = (1.5, 4), (1.645, 6)
-_LEAST_FLAT_GAIN = 3.6  # on a plateau, a few held-out cells often hide how far one can be off
+_RATIOS, _GAINS = (1.5, 4.4), (1.645, 6)
+_LEAST_FLAT_GAIN = 3.3  # on a plateau, a few held-out cells often hide how far one can be off
 # The floor is the typical trial's error times the first, plus the second over the number of cells.
 # Trials are harsher than use, but a few cells may all happen to be alike.
 _FLOOR_SHARE, _FEW_CELLS = 0.19, 2.6
