@@ -99,7 +99,7 @@ int32_t soh_depth_q24(const soh_kalman_t *kalman) {
 
 /* Cells in series pass the same charge, so each should lose as much unseen as the others do. The
  * excess adds up, less an allowance for each day. Errors of the estimate cancel in that sum, but
- * only as they pass, so it is judged while SOC is sharp. */
+ * only as they pass, so it is judged while SOC is sharp and the voltage agrees. */
 static void check_leak(soh_cell_state_t *cell_state, const soh_step_t *step,
                        const soh_pack_means_t *pack, const int32_t *own_q24) {
     const soh_tuning_t *tuning = &step->gauge->tuning;
@@ -109,7 +109,8 @@ static void check_leak(soh_cell_state_t *cell_state, const soh_step_t *step,
                      soh_product(tuning->allowed_leak_q24, step->usage.days_q20, 20u));
     const int32_t doubt_q24 =
         soh_plus(own_q24[SOH_COMPARED_DOUBT], pack->means_q24[SOH_COMPARED_DOUBT]);
-    if ((doubt_q24 < (2 * most_q24)) && !step->soc_reset && !step->reached_full) {
+    if ((doubt_q24 < (2 * most_q24)) && (cell_state->outliers == 0u) && !step->soc_reset &&
+        !step->reached_full) {
         decide(cell_state, SOH_ALERT_LEAK, (leak_q24 > most_q24) && (leak_q24 > doubt_q24),
                leak_q24 <= 0);
         leak_q24 = soh_limit(leak_q24, 0, 2 * most_q24);

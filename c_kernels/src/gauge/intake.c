@@ -96,14 +96,14 @@ static void write_record(soh_gauge_shared_t *shared, const soh_lead_in_t *lead_i
 
 /* Health shows in the voltages at two states of charge that lie far apart. So of the stretches that
  * end while a record waits, the one furthest from that record is held. But the ends of a charge and
- * of a discharge alone cannot tell health from resistance. So every third time it is the latest,
+ * of a discharge alone cannot tell health from resistance. So every fifth time it is the latest,
  * unless the curve is flat and only its ends say anything. */
 static void hold_if_best(soh_gauge_shared_t *shared, uint32_t end_ms, ending_t ending) {
     soh_lead_in_t *lead_in = &shared->recorder.recent.lead_in;
     const soh_lead_in_t stretch = {.lead_in_ms = shared->recorder.recent.current.sums.measured_ms};
     const uint32_t distance_q16 =
         (uint32_t)soh_magnitude(charge_q16(shared, 0u) - charge_q16(shared, 1u));
-    const bool varied = !shared->is_flat && ((shared->handed % 3u) == 0u);
+    const bool varied = !shared->is_flat && ((shared->handed % 5u) == 0u);
     const bool afresh = !shared->holding || varied || (ending != END_USUAL) ||
                         (lead_in->break_kind == (uint32_t)SOH_BREAK_LOST);
     if (afresh || (distance_q16 > shared->held_distance_q16)) {

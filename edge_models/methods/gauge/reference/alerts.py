@@ -91,7 +91,8 @@ def _check_leak(cell: CellState, step: Step, own: Compared, pack: Compared) -> N
     most, above = step.gauge.tuning.alert_leak, step.decider.above
     leak = cell.leak - pack.loss - step.gauge.tuning.allowed_leak * step.usage.days
     doubt = own.doubt + pack.doubt
-    if above(2 * most, doubt, most / 5) and not (step.soc_reset or step.reached_full):
+    disputed = cell.outliers or step.soc_reset or step.reached_full
+    if above(2 * most, doubt, most / 5) and not disputed:
         raised = above(leak, 0 if cell.alerts & Alert.LEAK else max(most, doubt), most / 5)
         _decide(cell, Alert.LEAK, raised)
         leak = limit(leak, 0, 2 * most)
