@@ -94,7 +94,7 @@ CONSTANTS += (
     Constant("SLOPE_SPAN_Q16", 1 / 32, "of SOC, to each side, over which a slope is read"),
 
     Constant("LIMIT_S", 10, "for which a current limit holds"),
-    Constant("LIMIT_SHARE_Q6", 15 / 16, "of the model's limit is given, as a margin"),
+    Constant("LIMIT_SHARE_Q6", 31 / 32, "of the model's limit is given, as a margin"),
     Constant("FAST_SHARE_Q16", 0.313, "how far each lag follows in 15 s: a margin, for cold cells"),
     Constant("SLOW_SHARE_Q16", 0.049),
     Constant("SLOWEST_SHARE_Q16", 0.007),

@@ -14,19 +14,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from c_kernels import Status
-from c_kernels.description import NETWORK_POINTS, STATES, Drift, Monitor, State
+from c_kernels.description import GRID_PER_FULL, NETWORK_POINTS, STATES, Drift, Monitor, State
 from edge_models.logs.log import Flags, Floats
 from edge_models.methods.gauge.records import means_and_deviations
 from edge_models.methods.gauge.reference import cell_state
 from edge_models.methods.gauge.reference.gauge import FloatGauge
 from edge_models.methods.gauge.reference.kalman import Kalman
 from edge_models.methods.gauge.reference.step import CellState, Record, Step
-from edge_models.methods.gauge.settings import HEALTH_UNIT
+from edge_models.methods.gauge.settings import HEALTH_UNIT, SOC_UNIT
 
 _SOON = 25  # records
 FAULT_PER_ALLOWED = 3
 _WIDEST_HEALTH = 0.004 / HEALTH_UNIT  # however unsure, so that SOH keeps the bundle's tolerance
 _MEAN_DEVIATIONS, _DEVIATION_SHARE, _FINEST_STATE = 0.5, 0.2, 3e-4
+# Where the curve is steep, SOC's deviation is less than a grid step, by which the two may differ.
+_FINEST_SOC = 1 / GRID_PER_FULL / SOC_UNIT / FAULT_PER_ALLOWED
+_FINEST_MEANS = np.where(np.arange(STATES) == State.SOC, _FINEST_SOC, _FINEST_STATE)
 
 
 class _Kept(NamedTuple):
@@ -45,7 +48,7 @@ _KEPT = (
     _Kept("latest_misfit", "latest_misfit_q14", 0.15, 0.1),
     _Kept("information", "information_q16", 1, 0.3),
     _Kept("drifts", "drifts_q11", 1.5, 0, [each.name.lower() for each in Drift]),
-    _Kept("moved", "moved_q8", 0.05),
+    _Kept("moved", "moved_q8", 0.1),  # a single step may round it the other way, by 1 in 255
     _Kept("idle_minutes", "idle_minutes", 30, 0.2),
     _Kept("usual_idle_minutes", "usual_idle_minutes", 60, 0.2),
     _Kept("least_health", "least_health_q24", 0.25),
@@ -101,7 +104,8 @@ def allowed_about(rows: Floats) -> Floats:
     """For one row of the float gauge's, or a table of them."""
     deviations, rest = rows[..., STATES : 2 * STATES], np.abs(rows[..., 2 * STATES :])
     of_states = (
-        share * deviations + _FINEST_STATE for share in (_MEAN_DEVIATIONS, _DEVIATION_SHARE)
+        _MEAN_DEVIATIONS * deviations + _FINEST_MEANS,
+        _DEVIATION_SHARE * deviations + _FINEST_STATE,
     )
     return np.concatenate([*of_states, _ALLOWED + _ALLOWED_SHARE * rest], axis=-1)
 

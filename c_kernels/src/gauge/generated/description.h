@@ -59,7 +59,7 @@
 #define SOH_OFFSET_PER_RATE 50   /* the share of a miss that is taken to last, for each C */
 #define SOH_SLOPE_SPAN_Q16 2048  /* of SOC, to each side, over which a slope is read */
 #define SOH_LIMIT_S 10           /* for which a current limit holds */
-#define SOH_LIMIT_SHARE_Q6 60    /* of the model's limit is given, as a margin */
+#define SOH_LIMIT_SHARE_Q6 62    /* of the model's limit is given, as a margin */
 #define SOH_FAST_SHARE_Q16 20512 /* how far each lag follows in 15 s: a margin, for cold cells */
 #define SOH_SLOW_SHARE_Q16 3211
 #define SOH_SLOWEST_SHARE_Q16 458
