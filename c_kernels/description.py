@@ -513,7 +513,7 @@ TUNING = {
     "first_means_q24.transient": ("first_means", 24, 0),
     "first_means_q24.lost_capacity": ("first_means", 24, 0),
     "first_variances_q30.transient": ("first_variances", 30, 869730877),
-    "first_variances_q30.lost_capacity": ("first_variances", 30, 13469017),
+    "first_variances_q30.lost_capacity": ("first_variances", 30, 1717986),
     "wear_variances_q30.transient": ("wear_variances", 30, 86973),
     "wear_variances_q30.lost_capacity": ("wear_variances", 30, 10995),
 }

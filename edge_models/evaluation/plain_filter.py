@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import linalg
 
+from c_kernels.description import GLIMPSE_GUESSED
 from edge_models.logs.log import Floats, Log
 from edge_models.methods.gauge.records import Break, Load, Records
 from edge_models.methods.gauge.training.dataset import CellDataset, pooled
@@ -31,6 +32,7 @@ _BUSY_DAYS = 5  # A cell that is away for longer is taken to be stored.
 _COUNTING_DEVIATION = 0.003  # for each capacity that passes
 _ERROR_FADES = 0.15  # capacities
 _NOISE_V, _NOISE_BY_RATE_V, _NOISE_BY_SLOPE = 0.01, 0.02, 0.01
+_GLIMPSE_PASSED = 0.01
 _SURPRISE = 4  # deviations, which after a break mean that charge has moved unseen
 
 
@@ -152,7 +154,10 @@ class _Filter:
 def filtered(circuit: Circuit, records: Records, health: float | None = None) -> Floats:
     """Two rows: the state of charge and the health after each record. It may be told the latter."""
     currents = _currents(records.loads, np.clip(records.temperature_dc, *circuit.temperatures_dc))
-    hours = records.measured_ms / 3.6e6
+    hours = records.counted_ms / 3.6e6
+    # Like the gauge, it starts over after a few seconds of a load whose past is unknown.
+    glimpses = records.loads[:, Load.GUESSED] > GLIMPSE_GUESSED
+    glimpses &= records.charges.sum(axis=1) < _GLIMPSE_PASSED
     days = hours / 24 + np.minimum(records.unseen_s / 86_400, _BUSY_DAYS)
     kalman, found = _Filter(circuit, health), np.empty((2, len(records)))
     for at, kind in enumerate(records.break_kind.tolist()):
@@ -163,6 +168,7 @@ def filtered(circuit: Circuit, records: Records, health: float | None = None) ->
             loaded_v = circuit.open_v + currents[at] @ circuit.by_current_v
             after_break = kind != Break.NONE
             kalman.correct(voltage_v, loaded_v, records.loads[at], records.middle[at], after_break)
+            kalman.lost |= glimpses[at]
         found[:, at] = kalman.means[[_SOC, _HEALTH]]
     return found
 

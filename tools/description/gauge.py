@@ -21,7 +21,7 @@ STATES = (
     State("transient", 1, "how much more than usual the voltage lags behind a change of load",
           first_variance=0.9**2, wear_variance=0.009**2),
     State("lost_capacity", 1 / 8, "lost with no change in the curve, as when a parallel cell fails",
-          (-2, 4.8), first_variance=(8 * 0.014) ** 2, wear_variance=(8 * 0.0004) ** 2),
+          (-2, 4.8), first_variance=(8 * 0.005) ** 2, wear_variance=(8 * 0.0004) ** 2),
 )
 TRAINED_STATES = 8  # so many of the first have their priors in SETTINGS; the rest, in their rows
 

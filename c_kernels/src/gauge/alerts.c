@@ -30,9 +30,12 @@ static void check_sensors(soh_cell_state_t *cell_state, const soh_step_t *step) 
     const soh_tuning_t *tuning = &step->gauge->tuning;
     const int32_t *means_q24 = cell_state->kalman.means_q24;
     const int32_t offset_q24 = soh_magnitude(means_q24[SOH_STATE_OFFSET]);
+    /* Under load, an error of the model can pass for an offset. */
+    const bool shown = has(cell_state, SOH_ALERT_CURRENT_SENSOR) ||
+                       (step->usage.loads_q24[SOH_LOAD_SIZE] < tuning->rest_rate_q24);
     const bool current = (step->measurement->record.current_absent != 0u) ||
                          soh_current_is_stuck(cell_state) || soh_current_is_clipped(cell_state) ||
-                         ((offset_q24 > tuning->alert_offset_q24) &&
+                         (shown && (offset_q24 > tuning->alert_offset_q24) &&
                           ((offset_q24 - tuning->alert_offset_q24) >
                            twice_deviation_q24(cell_state, SOH_STATE_OFFSET)));
     const bool voltage = ((int32_t)cell_state->blind_records >= tuning->blind_records_to_fault) ||

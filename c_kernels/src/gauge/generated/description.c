@@ -120,7 +120,7 @@ const soh_tuning_t soh_default_tuning = {
     .initial_margin_cpct = 300,
     .taper_gain_q24 = 16777216,
     .first_variances_q30 = {1073741824, 1073741824, 1073741824, 1073741824, 1073741824, 1073741824,
-                            1073741824, 1073741824, 869730877, 13469017},
+                            1073741824, 1073741824, 869730877, 1717986},
     .wear_variances_q30 = {0, 0, 0, 0, 0, 0, 0, 0, 86973, 10995}};
 
 const soh_tuning_word_t soh_tuning_words[SOH_TUNING_WORDS] = {

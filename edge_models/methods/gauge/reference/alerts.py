@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from c_kernels.description import WARM, Alert, State
+from c_kernels.description import WARM, Alert, Load, State
 from edge_models.methods.gauge.reference import cell_state, sensor_checks
 from edge_models.methods.gauge.reference.kalman import Kalman, limit
 from edge_models.methods.gauge.reference.step import CellState, Step
@@ -44,6 +44,8 @@ def _check_sensors(cell: CellState, step: Step) -> None:
     tuning, kalman, above = step.gauge.tuning, cell.kalman, step.decider.above
     unsure = kalman.deviation(State.OFFSET)
     offset = above(abs(kalman.means[State.OFFSET]) - 2 * unsure, tuning.alert_offset, unsure + 0.01)
+    if offset and not cell.alerts & Alert.CURRENT_SENSOR:
+        offset = step.rate_above(tuning.rest_rate, step.usage.loads[Load.SIZE])
     broken = sensor_checks.current_is_stuck(cell) or sensor_checks.current_is_clipped(cell)
     _decide(cell, Alert.CURRENT_SENSOR, broken or offset or step.record.current_absent)
     biased = above(abs(kalman.means[State.BIAS]), tuning.credible_bias, 0.3)

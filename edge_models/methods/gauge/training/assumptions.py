@@ -28,6 +28,7 @@ ASSUMED: dict[Basis, Assumed] = {
 }
 
 _MARGIN_GAIN = 2
+_NOISE_BY_RATE_V = 0.008
 _FIRST_WEAR = 0.02
 _SOC_FLOOR_WITH_NETWORK, _SOC_FLOOR_WITHOUT = 0.0105, 0.035
 # At first, and for each day of wear. The shape tables are for one deviation. Lost capacity is left
@@ -89,6 +90,7 @@ def with_assumptions(settings: Settings) -> Settings:
         "shape_stretch": 0,
         "first_means": means,
         "noise_v": max(settings.noise_v, assumed.noise_v),
+        "noise_by_rate_v": _NOISE_BY_RATE_V,
         "resistance_v": usual_v - by_state_v[State.HEALTH] * settings.usual_health,
         "resistance_by_state_v": by_state_v,
         "margin_gain": _MARGIN_GAIN,

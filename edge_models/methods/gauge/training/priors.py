@@ -26,7 +26,7 @@ _UNITS = np.array(
 )
 
 # Far more than the model misses by on its own cells, since neighbouring records miss alike.
-_NOISE_V, _NOISE_PER_MISS, _NOISE_BY_RATE_V = 0.009, 2.2, 0.008
+_NOISE_V, _NOISE_PER_MISS, _NOISE_BY_RATE_V = 0.009, 2.2, 0.0025
 _LEAST_RESISTANCE_SPREAD_V, _WIDEST_RESISTANCE_SPREAD_V = 0.025, 0.075
 _STRETCH = 0.3
 # From above, a worn cell can pass for a new one of another shape. So the search starts low, but not
