@@ -67,6 +67,7 @@ class Circuit(NamedTuple):
         random = np.random.default_rng(seed)
         cells = [CellDataset.of(log, random) for log in sorted(logs, key=lambda log: log.cell)]
         dataset = pooled([cell for cell in cells if len(cell.whole.soc)], random)
+        dataset = dataset.take(np.flatnonzero(dataset.loads[:, Load.GUESSED] < GLIMPSE_GUESSED))
         usual_health = float(dataset.health.mean())
         age = (dataset.health - usual_health) * (np.ptp(dataset.health) > _LEAST_AGEING)
         curve, coarse = _shares(dataset.soc, _CURVE_SOC), _shares(dataset.soc, _RESISTANCE_SOC)
