@@ -232,7 +232,7 @@ def evaluate(
     chosen = with_life_options(load_recipe(recipe), ageing, end_of_life_pct)
     if scheduler is None:
         require_tensorflow()
-    teaches, scores, least = in_use.require_lessons, in_use.require_scored_days, 1
+    teaches, scores, least = in_use.require_teachable, in_use.require_scored_days, 1
     cell_of = in_use.scored_cell
     if isinstance(chosen, CycleRecipe):
         teaches, scores, least = require_labels, require_labels, MIN_CELLS

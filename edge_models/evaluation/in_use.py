@@ -43,7 +43,7 @@ _DAY_S = 86_400
 _T = TypeVar("_T")
 
 
-def require_lessons(log: Log) -> None:
+def require_teachable(log: Log) -> None:
     """A gauge also learns from logs that have no labels to score."""
     CellDataset.of(log, np.random.default_rng(0))
 

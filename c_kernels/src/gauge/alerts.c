@@ -77,17 +77,17 @@ static void check_resistance(soh_cell_state_t *cell_state, const soh_step_t *ste
         const int32_t days_q24 = soh_plus_times(soh_saturate((int64_t)step->usage.days_q20 * 16),
                                                 step->usage.passed_q24, SOH_ONE_Q24);
         *usual_q24 =
-            soh_plus_times(*usual_q24, soh_plus(state_q24, -*usual_q24),
+            soh_plus_times(*usual_q24, soh_saturate((int64_t)state_q24 - *usual_q24),
                            soh_limit(days_q24 / tuning->resistance_lag_days, 0, SOH_ONE_Q24));
     } else {
         /* It keeps the value from before the rise. */
     }
-    const int32_t rise_v = soh_plus(state_q24, -*usual_q24) / 16;
+    const int32_t rise_v = soh_saturate((int64_t)state_q24 - *usual_q24) / 16;
     const int32_t doubt_v = doubt_q24 / 16;
     const int32_t allowed_v = soh_times(resistance_q24 - rise_v, tuning->alert_rise_q24);
     const int32_t neighbours_v = pack->means_q24[SOH_COMPARED_RESISTANCE];
     const bool compared = pack->cells > 1u;
-    const int32_t above_v = compared ? soh_plus(resistance_q24, -neighbours_v) : 0;
+    const int32_t above_v = compared ? soh_saturate((int64_t)resistance_q24 - neighbours_v) : 0;
     const int32_t allowed_above_v =
         compared ? soh_times(neighbours_v, tuning->alert_above_pack_q24) : 1;
     decide(cell_state, SOH_ALERT_HIGH_RESISTANCE,
@@ -96,7 +96,7 @@ static void check_resistance(soh_cell_state_t *cell_state, const soh_step_t *ste
 }
 
 int32_t soh_depth_q24(const soh_kalman_t *kalman) {
-    return soh_product(soh_plus(SOH_Q24(4), -kalman->means_q24[SOH_STATE_SOC]),
+    return soh_product(soh_saturate((int64_t)SOH_Q24(4) - kalman->means_q24[SOH_STATE_SOC]),
                        kalman->means_q24[SOH_STATE_HEALTH], 29u);
 }
 

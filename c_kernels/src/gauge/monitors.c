@@ -30,7 +30,7 @@ static bool is_odd_load(const soh_step_t *step) {
 }
 
 static int32_t approach(int32_t mean, int32_t latest, int32_t weight_q24) {
-    return soh_plus_times(mean, soh_plus(latest, -mean), weight_q24);
+    return soh_plus_times(mean, soh_saturate((int64_t)latest - mean), weight_q24);
 }
 
 /* By charge and not by time, because a cell at rest says nothing of its health. Returns the weight
