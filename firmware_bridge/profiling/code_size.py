@@ -18,6 +18,7 @@ from firmware_bridge.boards.toolchain import Firmware, link_library
 _LIBRARY = ("library/",)
 _READING_CALLS = r"soh_(cell_(read|set_voltages)|pack_(read|balance))"
 _RUNTIME = ("library/runtime/", "library/image/", "library/base/", "library/interface/")
+_ESTIMATORS_OWN = ("library/base/power_of_two",)
 
 _OUTPUT_SECTION = re.compile(r"^(?=\S)", re.MULTILINE)
 # The linker breaks the line after a long name. Padding is named *fill* and has no object.
@@ -75,13 +76,13 @@ def code_size(firmware: Firmware) -> CodeSize:
     sizes = _bytes_by_object(layout, set(_stored_sections(firmware.elf)))
     used = _archive_members_used(cross_references)
 
-    def total(prefixes: tuple[str, ...]) -> int:
-        reached = {name for name in sizes if name.startswith(prefixes)}
+    def total(prefixes: tuple[str, ...], but: tuple[str, ...] = ()) -> int:
+        reached = {name for name in sizes if name.startswith(prefixes) and not name.startswith(but)}
         while more := set().union(*(used[name] for name in reached)) - reached:
             reached |= more
         return sum(sizes[name] for name in reached)
 
-    return CodeSize(total(_RUNTIME), total(_LIBRARY))
+    return CodeSize(total(_RUNTIME, but=_ESTIMATORS_OWN), total(_LIBRARY))
 
 
 def _calls_used(model: Model, cells: int) -> list[str]:

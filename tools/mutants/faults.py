@@ -132,7 +132,7 @@ FAULTS = [
     Fault("a gauge's energy counted twice", "gauge", _GAUGE + "cell_state.c",
           r"(voltage, )26u", r"\g<1>25u"),
     Fault("a gauge that forgets its state", "gauge", _GAUGE + "saved_state.c",
-          r"soh_cell_state_pack\(&own->packed, &state\.cell_state\);", ""),
+          r"soh_cell_state_pack\(&own->packed, &state->cell_state\);", ""),
 
     Fault("swapped gates in the compiler", "lstm", _COMPILER + "lower_lstm.py",
           r"_BIASES = \(12, 14, 13, 15\)", "_BIASES = (12, 13, 14, 15)"),

@@ -73,6 +73,12 @@ def _with_variances(settings: Settings, name: str, deviations: dict[State, float
     return settings.model_copy(update={name: tuple(trained), "tuning": tuning})
 
 
+def with_few_cells(settings: Settings) -> Settings:
+    """One or two ageing cells say little of how curve and capacity go together in another."""
+    settings = _with_variances(settings, "first_variances", {State.LOST_CAPACITY: 0.025})
+    return _with_variances(settings, "wear_variances", {State.SHAPE: 0.07})
+
+
 def with_assumptions(settings: Settings) -> Settings:
     """In place of the priors for a model that has learned from ageing cells."""
     if not (assumed := ASSUMED.get(settings.basis)):

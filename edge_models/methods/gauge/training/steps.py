@@ -18,7 +18,11 @@ from edge_models.methods.gauge.life.lives import Life
 from edge_models.methods.gauge.recipe import GaugeRecipe
 from edge_models.methods.gauge.settings import Settings
 from edge_models.methods.gauge.training import built_in
-from edge_models.methods.gauge.training.assumptions import with_assumptions, without_network
+from edge_models.methods.gauge.training.assumptions import (
+    with_assumptions,
+    with_few_cells,
+    without_network,
+)
 from edge_models.methods.gauge.training.calibration import Trial, calibrated, trials
 from edge_models.methods.gauge.training.dataset import CellDataset, pooled
 from edge_models.methods.gauge.training.ends import usual_ends
@@ -130,6 +134,7 @@ def calibrate(examples: GaugeExamples, product: Product) -> tuple[Settings, Scor
         for cell in held:
             tried += trials(with_priors(tables, fitted), fitted.files, cell, random)
     settings, scores = calibrated(settings, tried, len(examples.cells))
+    settings = settings if tried else with_few_cells(settings)
     settings = settings.with_tuning(**examples.ends)
     if sheet := examples.recipe.cell:
         settings = settings.with_tuning(empty_v=sheet.empty_v, full_v=sheet.full_v)
