@@ -122,7 +122,7 @@ FAULTS = [
     Fault("a gauge that is never surprised", "gauge", _GAUGE + "monitors.c",
           r"surprise_q24 > 0", "surprise_q24 < 0"),
     Fault("a gauge's interval without its floor", "gauge", _GAUGE + "cell_state.c",
-          r"settings->margin_floor", "0"),
+          r"gauge->settings->margin_floor", "0"),
     Fault("a gauge that says ok however badly it fits", "gauge", _GAUGE + "cell_state.c",
           r"status = SOH_STATUS_UNFAMILIAR_FEATURES", "status = SOH_STATUS_OK"),
     Fault("a gauge's resistance 2 % high", "gauge", _GAUGE + "cell_state.c",

@@ -39,7 +39,7 @@ def _with_odd_cycles(log: Log) -> Log:
 
 
 def _with_rippled_end(log: Log) -> Log:
-    ripple_v = 0.05 * np.sin(log.time_s / 500) * (log.cycle_count >= log.cycle_count[-1] - 1)
+    ripple_v = 0.15 * np.sin(log.time_s / 500) * (log.cycle_count >= log.cycle_count[-1] - 1)
     return dataclasses.replace(log, voltage_v=log.voltage_v + ripple_v)
 
 
