@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from c_kernels._native import ffi, lib
 
 from c_kernels import NO_CURRENT, SAMPLE, Cell, Model
 from c_kernels.binding.layout import pack_image
@@ -129,12 +128,6 @@ class IdealCell:
 def run(samples, cell=None):
     cell = cell or Cell(model())
     return cell.feed(samples) + cell.flush()
-
-
-def push_unattended(cell, samples):
-    buffer = ffi.from_buffer("soh_sample_t[]", np.ascontiguousarray(samples, SAMPLE))
-    for row in range(len(samples)):
-        lib.soh_cell_push(cell.handle, buffer + row)
 
 
 def records_of(outcomes):

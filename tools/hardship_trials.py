@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-from c_kernels._native import ffi, lib
 
 import edgesoh
 from c_kernels import Cell, Outcome
@@ -19,6 +18,7 @@ from edge_models.cells.samples import rated_mah, to_samples
 from edge_models.inference.prediction import predict_pack
 from edge_models.logs.log import Log
 from edge_models.methods.gauge.training.dataset import CellDataset
+from testbed.late_task import push_unattended
 from tools import gauge_trials
 from tools.trial_scores import (
     DAY_S,
@@ -81,12 +81,12 @@ def awake_at_rest(data: Path, chemistry: str) -> Score:
 def called_late(bundle: Bundle, log: Log) -> dict[int, Outcome]:
     """The last outcome of each day, from a background task that runs every six hours."""
     samples, cell = to_samples(log), Cell(bundle.model, rated_mah(log))
-    buffer, called_s = ffi.from_buffer("soh_sample_t[]", samples), 0.0
+    pushed, called_s = 0, 0.0
     by_day: dict[int, Outcome] = {}
     for row, time_s in enumerate(log.time_s.tolist()):
-        lib.soh_cell_push(cell.handle, buffer + row)
         if time_s - called_s >= LATE_S:
-            called_s = time_s
+            push_unattended(cell, samples[pushed : row + 1])
+            pushed, called_s = row + 1, time_s
             by_day |= {int(log.cycle_count[row]): each for each in cell.collect(observe=False)}
     return by_day
 

@@ -333,6 +333,14 @@ def _build(board: BoardFolder, emulated: bool, library_dir: Path, cache: Path) -
     return Firmware(board, folder, library_dir)
 
 
+def copy_library_without(part: str, library_dir: Path, folder: Path) -> None:
+    """`part` is named as in SOH_WITH_GAUGE."""
+    for name in ("include", "src"):
+        shutil.copytree(library_dir / name, folder / name)
+    config = folder / "include" / CONFIGURATION
+    config.write_text(config.read_text().replace(f"SOH_WITH_{part} 1", f"SOH_WITH_{part} 0"))
+
+
 def _build_shrunk(board: BoardFolder, emulated: bool, library_dir: Path, cache: Path) -> Firmware:
     """For a port that was laid out for an earlier release: 96 KiB, or 48 before the gauge."""
     settings = board.settings.model_copy(update={"flags": (*board.settings.flags, "-Os")})
@@ -341,16 +349,10 @@ def _build_shrunk(board: BoardFolder, emulated: bool, library_dir: Path, cache: 
         built = _build(replace(board, settings=settings), emulated, library, cache)
         return replace(built, shrunk_note=_SHRUNK_NOTE.format(how=how))
 
-    def copy_without_gauge(folder: Path) -> None:
-        for part in ("include", "src"):
-            shutil.copytree(library_dir / part, folder / part)
-        config = folder / "include" / CONFIGURATION
-        config.write_text(config.read_text().replace("SOH_WITH_GAUGE 1", "SOH_WITH_GAUGE 0"))
-
     with suppress(_FlashFullError):
         return build(library_dir, "at -Os")
     copy = cache / "libraries" / _digest(_contents(library_dir, ".c", ".h"))
-    _cached(copy, f"include/{CONFIGURATION}", copy_without_gauge)
+    _cached(copy, f"include/{CONFIGURATION}", partial(copy_library_without, "GAUGE", library_dir))
     return build(copy, "at -Os and without the gauge")
 
 

@@ -1,6 +1,5 @@
 """The gauge's figures in docs/speed.md."""
 
-import shutil
 import statistics
 import tempfile
 from collections.abc import Iterator
@@ -12,7 +11,7 @@ import typer
 
 from c_kernels import Model
 from c_kernels.binding.layout import pack_image, unpack_image
-from c_kernels.sources import CONFIGURATION, LIBRARY_DIR
+from c_kernels.sources import LIBRARY_DIR
 from edge_models.base.errors import CheckError
 from edge_models.bundle import Bundle
 from edge_models.cells.samples import Samples, rated_mah, to_samples
@@ -20,7 +19,7 @@ from edgesoh.cli.console import say, show_table
 from firmware_bridge.boards.board import connect
 from firmware_bridge.boards.emulator import Emulator
 from firmware_bridge.boards.meter import Meter
-from firmware_bridge.boards.toolchain import Firmware, build_firmware
+from firmware_bridge.boards.toolchain import Firmware, build_firmware, copy_library_without
 from firmware_bridge.profiling.code_size import link_export, linked_code_bytes
 from firmware_bridge.profiling.workload import in_series
 from firmware_bridge.verification.run import verify
@@ -42,10 +41,7 @@ def without_life(image: bytes) -> bytes:
 
 
 def _without_reading(folder: Path) -> Firmware:
-    for part in ("include", "src"):
-        shutil.copytree(LIBRARY_DIR / part, folder / part)
-    config = folder / "include" / CONFIGURATION
-    config.write_text(config.read_text().replace("SOH_WITH_READING 1", "SOH_WITH_READING 0"))
+    copy_library_without("READING", LIBRARY_DIR, folder)
     return build_firmware("m4", emulated=True, library_dir=folder)
 
 

@@ -9,8 +9,9 @@ from c_kernels._native import ffi, lib
 from c_kernels import Cell, Status
 from c_kernels.binding.pack import PackSamples, Series
 from edge_models.methods.gauge.records import Break
+from testbed.late_task import push_unattended
 from tests import gauges
-from tests.gauges import HOUR_S, RATED_MAH, IdealCell, push_unattended, records_of, run, samples_of
+from tests.gauges import HOUR_S, RATED_MAH, IdealCell, records_of, run, samples_of
 
 UNIT = 2**-16  # of a record's charge
 

@@ -8,8 +8,9 @@ from c_kernels.binding.values import MAX_RATED_MAH
 from edge_models.cells.samples import to_samples
 from edge_models.methods.gauge.following import states_found
 from edge_models.methods.gauge.records import GAP_MS, findings_of
+from testbed.late_task import push_unattended
 from tests import bundles, gauges
-from tests.gauges import HOUR_S, IdealCell, holds, push_unattended, run, samples_of, width
+from tests.gauges import HOUR_S, IdealCell, holds, run, samples_of, width
 
 
 @pytest.mark.parametrize(("health", "drop_v"), [(1.02, 0.08), (0.8, 0.12), (0.65, 0.16)])

@@ -6,6 +6,7 @@ import pytest
 import edgesoh
 from c_kernels import Cell, Status
 from c_kernels.description import Alert
+from testbed.late_task import push_unattended
 from tests import bundles, gauges
 from tests.gauges import DAY_S, HOUR_S, IdealCell, holds, run, samples_of
 
@@ -107,7 +108,7 @@ def test_half_a_year_awake_at_rest_moves_no_health_and_widens_the_interval(offse
 def test_late_estimates_still_find_health(late_hours):
     cell, samples = Cell(gauges.model()), IdealCell().samples(hours=240, period_s=30)
     for part in np.array_split(samples, 240 // late_hours):
-        gauges.push_unattended(cell, part)
+        push_unattended(cell, part)
         last = cell.collect()[-1].estimate
         assert last.status != Status.OK or holds(last, 0.8)
     assert last.status == Status.OK

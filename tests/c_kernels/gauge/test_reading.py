@@ -19,7 +19,8 @@ from edge_models.simulation.bench import Bench
 from edge_models.simulation.cell import ROOM_C, draw_life
 from edge_models.simulation.chemistry import chemistry_named
 from edge_models.simulation.simulator import simulate_cells
-from tests import bundles, gauges
+from testbed.late_task import push_unattended
+from tests import bundles
 
 NMC = chemistry_named("nmc")
 RATED_MAH = 1000 * NMC.rated_ah
@@ -202,7 +203,7 @@ def test_a_late_estimate_loses_no_charge():
     bench.load(repeat(-1.0, 200), 5)
     samples = take_samples(bench)
     cell.feed(samples)
-    gauges.push_unattended(late, samples)
+    push_unattended(late, samples)
     assert late.read().soc_cpct == pytest.approx(cell.read().soc_cpct, abs=150)
     shown_cpct = late.read().shown_cpct
     assert late.collect() and late.read().shown_cpct == shown_cpct
